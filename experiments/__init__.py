@@ -1,0 +1,1 @@
+"""The papers' studies and the benchmarks; they write the tables and figures in docs."""

@@ -1,0 +1,1 @@
+"""Speed and memory benchmarks, each a ratio to a peer in the same run."""

@@ -1,0 +1,3 @@
+"""Individual claims reserving."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Claims, triangles, periods, forecasts and errors: what every other package shares."""

@@ -1,0 +1,1 @@
+"""Inflation, discounting and risk adjustment."""

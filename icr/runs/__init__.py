@@ -1,0 +1,1 @@
+"""The config, the runner, result files and tracking."""

@@ -1,0 +1,1 @@
+"""Claim simulators that return plain tables."""
