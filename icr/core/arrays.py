@@ -1,0 +1,35 @@
+"""Array types and the small array operations that several packages need."""
+
+import zlib
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Dates = NDArray[np.datetime64]
+
+
+def divide(numerator: ArrayLike, denominator: ArrayLike, default: float = np.nan) -> Floats:
+    """Divide, giving ``default`` where the denominator is zero."""
+    top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
+    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), default)
+    np.divide(top, bottom, out=out, where=bottom != 0)
+    return out
+
+
+def sum_by(index: tuple[ArrayLike, ...], amounts: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
+    """Add ``amounts`` (or count, given None) into an array of ``shape`` at ``index``."""
+    flat = np.ravel_multi_index(tuple(np.asarray(axis) for axis in index), shape)
+    weights = None if amounts is None else np.asarray(amounts, dtype=float)
+    sums = np.bincount(flat, weights, minlength=int(np.prod(shape)))
+    return sums.astype(float, copy=False).reshape(shape)
+
+
+def random_stream(seed: int, *keys: str | int) -> np.random.Generator:
+    """A generator that depends only on the seed and the keys.
+
+    Keyed by a segment's name, its draws stay the same when other segments come or go.
+    """
+    return np.random.default_rng([seed, *(zlib.crc32(str(key).encode()) for key in keys)])

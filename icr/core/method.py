@@ -1,0 +1,70 @@
+"""The contract that every reserving method keeps."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+from icr.core.claims import Claims
+from icr.core.errors import InputError, MethodError
+from icr.core.forecast import Forecast
+from icr.core.parameters import Parameters
+from icr.core.triangle import Triangle
+
+Data = Claims | Triangle
+
+
+@dataclass(kw_only=True, eq=False)
+class Method(Parameters, ABC):
+    """A scikit-learn-style estimator of future payments.
+
+    A subclass is a dataclass whose fields are its parameters, with ``seed`` among them if it draws
+    random numbers. ``_fit`` keeps what it learns in attributes that end in an underscore, made only
+    of arrays, plain values, DataFrames, icr's dataclasses and fitted learners, so that the model can
+    be stored without pickle and without the claims.
+    """
+
+    needs: ClassVar[str] = "a triangle or claims"
+
+    def fit(self, data: Data) -> Self:
+        """Learn from the data as it stands at its valuation; use ``data.as_of`` for an earlier one."""
+        self._fit(_checked(data))
+        self.grains_ = _grains(data)
+        self._data = data
+        return self
+
+    def predict(self, data: Data | None = None) -> Forecast:
+        """Forecast the fitted data, or another extract with what was learnt from the first."""
+        if not hasattr(self, "grains_"):
+            raise MethodError(f"{type(self).__name__} is not fitted. Call fit(data) first.")
+        if data is None and not hasattr(self, "_data"):
+            raise InputError("A stored model holds no claims. Pass the data to predict.")
+        data = self._data if data is None else _checked(data)
+        if _grains(data) != self.grains_:
+            raise InputError(
+                "The method was fitted on origins by {} and ages by {}, but the data has origins by {} and ages by {}. "
+                "Read the data at the same grain.".format(*self.grains_, *_grains(data))
+            )
+        forecast = self._predict(data)
+        grid = data.grid
+        if grid.origin_calendar.end(grid.origins[-1]) > grid.valuation:
+            return forecast.noting(
+                f"Origin {grid.origin_labels[-1]} is not over on {grid.valuation}. Its reserve is for the whole "
+                "period, so it includes accidents that are still to happen."
+            )
+        return forecast
+
+    @abstractmethod
+    def _fit(self, data: Data) -> None: ...
+
+    @abstractmethod
+    def _predict(self, data: Data) -> Forecast: ...
+
+
+def _checked(data: Data) -> Data:
+    if not isinstance(data, Claims | Triangle):
+        raise InputError(f"A method takes Claims or a Triangle, not {type(data).__name__}. Use icr.read.")
+    return data
+
+
+def _grains(data: Data) -> list[str]:
+    return [data.grid.origin_calendar.grain, data.grid.development_calendar.grain]
