@@ -53,7 +53,7 @@ def compare(forecast: Forecast, data: Data) -> Outcome:
     paid[position], projected[position] = forecast.paid, forecast.payments[..., : grid.width]
 
     seen = ~np.isnan(known) & ~grid.past
-    scored = seen.any(axis=-1)
+    scored = np.asarray(seen.any(axis=-1))
     last = grid.width - 1 - seen[..., ::-1].argmax(axis=-1)
     covered = scored[..., None] & (np.arange(grid.width) <= last[..., None])
     projected = np.where(covered, projected, 0.0)
@@ -63,7 +63,7 @@ def compare(forecast: Forecast, data: Data) -> Outcome:
     ahead = grid.periods_ahead()
     horizon = int(np.broadcast_to(ahead, seen.shape)[seen].max(initial=0))
     whole_diagonals = (last == (grid.diagonal + horizon).clip(max=grid.width - 1)) & scored
-    placed = (whole_diagonals | (grid.diagonal >= grid.width - 1)).all(axis=-1)
+    placed = np.asarray((whole_diagonals | (grid.diagonal >= grid.width - 1)).all(axis=-1))
     timed = forecast.by_period(covered.astype(float)) > 0
 
     def by_row(values: Floats, given: Bools) -> Floats:
