@@ -1,6 +1,7 @@
 """Simulators of claims portfolios. They return plain tables and import nothing from icr."""
 
 from simulators.frank_copula import FrankCopula
+from simulators.life_cycle import LifeCycle
 from simulators.marked_cox import MarkedCox
 from simulators.poisson import Poisson
 from simulators.portfolio import Portfolio, Simulator
@@ -9,6 +10,7 @@ SIMULATORS: dict[str, type[Simulator]] = {
     "frank_copula": FrankCopula,
     "poisson": Poisson,
     "marked_cox": MarkedCox,
+    "life_cycle": LifeCycle,
 }
 
-__all__ = ["SIMULATORS", "FrankCopula", "MarkedCox", "Poisson", "Portfolio", "Simulator"]
+__all__ = ["SIMULATORS", "FrankCopula", "LifeCycle", "MarkedCox", "Poisson", "Portfolio", "Simulator"]
