@@ -1,0 +1,145 @@
+"""What all triangle methods share: the basis, smoothing, later extracts and the assembly of a forecast."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from icr.aggregate import diagnostics
+from icr.aggregate.development import Development, Tables, note_on
+from icr.aggregate.smoothing import Smoothing, needs_smoothing, smooth
+from icr.aggregate.timing import decay_shares, payment_shares
+from icr.core.arrays import Floats
+from icr.core.errors import some
+from icr.core.forecast import Forecast
+from icr.core.grid import Grid
+from icr.core.method import Data, Method
+from icr.core.parameters import PositiveCount
+from icr.core.triangle import Triangle
+from icr.core.uncertainty import Draws, Moments
+
+Basis = Literal["paid", "incurred", "reported_count", "closed_count"]
+
+
+@dataclass(eq=False)
+class Projection:
+    """A method's result on its own basis.
+
+    ``future`` is (segments, origins, ages), the increments still to come. On the incurred basis they
+    become payments by way of the paid pattern, unless ``payments`` is given.
+    """
+
+    future: Floats
+    uncertainty: Moments | Draws | None = None
+    payments: Floats | None = None
+    notes: list[str] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True, eq=False)
+class TriangleMethod(Method):
+    """A method that learns a ``Development`` from triangles, and projects with it.
+
+    On a later extract the development is kept and the new diagonal is projected with it.
+    """
+
+    basis: Basis = "paid"
+    smoothing: Smoothing | None = None
+    smoothing_steps: PositiveCount | None = None
+
+    @abstractmethod
+    def _estimate(self, triangle: Triangle) -> Development: ...
+
+    @abstractmethod
+    def _project(self, development: Development, triangle: Triangle) -> Projection: ...
+
+    def _fit(self, data: Data) -> None:
+        self.development_ = self._estimate(self._smoothed(data.triangle())[0])
+        self.first_age_ = float(data.grid.ages(1)[0])
+
+    def _predict(self, data: Data) -> Forecast:
+        observed = data.triangle()
+        triangle, notes = self._smoothed(observed)
+        development = self._development_for(triangle)
+        result = self._project(development, triangle)
+        if self.smoothing:
+            result.tables["smoothing"] = partial(diagnostics.moved_cells, observed, triangle, self.basis)
+        measure, payments = self.basis, result.future
+        if self.basis == "incurred" and "paid" in observed.measures:
+            measure = "paid"
+            payments = self._as_payments(result.future, triangle) if result.payments is None else result.payments
+        elif self.basis == "incurred":
+            notes.append("The data has no paid amounts: the reserve is only the development of incurred.")
+        return Forecast(
+            observed.grid,
+            observed.segments,
+            observed.latest_diagonal(measure),
+            payments,
+            uncertainty=result.uncertainty,
+            measure=measure,
+            failures=result.failures | development.failures,
+            notes=tuple(dict.fromkeys(notes + development.notes + result.notes)),
+            tables=Tables(result.tables),
+        )
+
+    def _smoothed(self, triangle: Triangle) -> tuple[Triangle, list[str]]:
+        """The triangle that the method works on, and notes on what smoothing did to it."""
+        if self.smoothing is None:
+            return triangle, []
+        before = triangle.cumulative(self.basis)
+        after, steps = smooth(before, self.smoothing, self.smoothing_steps)
+        result = triangle.with_measure(self.basis, after)
+        if self.basis == "incurred" and "paid" in triangle.measures:
+            # What moves between origins moves as paid too, so that each origin keeps its case reserve.
+            shift = result.latest_diagonal("incurred") - triangle.latest_diagonal("incurred")
+            at_latest = np.arange(triangle.grid.width) == triangle.latest_age("paid")[..., None]
+            result = result.with_measure("paid", triangle.cumulative("paid") + shift[..., None] * at_latest)
+        names, fault = triangle.segments, "factors of 1 or less" if self.smoothing == "heat_rows" else "outliers"
+        return result, [
+            *note_on(names, steps > 0, f"Smoothing moved amounts between cells, in up to {steps.max()} steps."),
+            *note_on(names, needs_smoothing(after, self.smoothing), f"Smoothing left {fault} at its step limit."),
+        ]
+
+    def _development_for(self, triangle: Triangle) -> Development:
+        """What was learnt, in the order of this triangle's segments and at least as wide."""
+        development, n_links = self.development_, triangle.grid.width - 1
+        if abs(triangle.grid.ages(1)[0] - self.first_age_) > 0.15:
+            fresh = self._estimate(triangle)
+            note = "The data is valued at other ages than the fit was, so the development was estimated anew from it."
+            return replace(fresh, notes=[*fresh.notes, note])
+        notes = []
+        if development.factors.shape[-1] < n_links:
+            notes.append(
+                "The data reaches older ages than the fit did. They are taken not to develop: refit to use them."
+            )
+        seen = set(development.segments)
+        if unseen := [row for row, name in enumerate(triangle.segments) if name not in seen]:
+            new = triangle.take(unseen)
+            development = development.joined(self._estimate(new))
+            notes.append(f"Segments that the fit did not see were estimated from this data: {some(new.segments)}.")
+        development = development.select(triangle.segments).widened(n_links)
+        return replace(development, notes=development.notes + notes) if notes else development
+
+    def _tail_shares(self, grid: Grid) -> Floats:
+        """(tail ages,) how an amount outstanding at the last age is paid."""
+        return decay_shares(grid.development_calendar.years)
+
+    def _pays_by_pattern(self, triangle: Triangle) -> bool:
+        return self.basis == "incurred" and "paid" in triangle.measures
+
+    def _timing(self, future: Floats, triangle: Triangle) -> tuple[Floats, Floats]:
+        """From future incurred: the (segments, origins) reserve, and its (segments, origins, ages) shares."""
+        ultimate = triangle.latest_diagonal("incurred") + future.sum(axis=-1)
+        shares = payment_shares(triangle, ultimate, self._tail_shares(triangle.grid))
+        return ultimate - triangle.latest_diagonal("paid"), shares
+
+    def _as_payments(self, future: Floats, triangle: Triangle) -> Floats:
+        reserve, shares = self._timing(future, triangle)
+        payments = reserve[..., None] * shares
+        paying = np.flatnonzero(payments.any(axis=(0, 1)))
+        return np.asarray(payments[..., : max(triangle.grid.width, int(paying.max(initial=0)) + 1)])

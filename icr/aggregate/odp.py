@@ -1,0 +1,90 @@
+"""The over-dispersed Poisson models, whose reserve is the chain ladder's."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from icr.aggregate import diagnostics
+from icr.aggregate.analytic import AnalyticChainLadder
+from icr.aggregate.base import Projection
+from icr.aggregate.development import Development, note_on
+from icr.aggregate.dispersion import CellFit, fit_cells
+from icr.aggregate.factors import ALPHA, to_ultimate
+from icr.aggregate.variance import variance_per_sigma2
+from icr.core.arrays import Bools, Floats, divide
+from icr.core.triangle import Triangle
+
+
+@dataclass(kw_only=True, eq=False)
+class ODP(AnalyticChainLadder):
+    """The over-dispersed Poisson model, with its analytic prediction error.
+
+    - ``form``: cross_classified, where an increment's mean is an origin's level times an age's share
+      (Renshaw and Verrall 1998); or mack, where it is f - 1 times the amount so far (Taylor 2011).
+      In both the variance is one scale times the mean.
+    - ``law``: lognormal or normal, the distribution fitted to the reserve and its error.
+
+    It takes every parameter of ``chain_ladder``. A negative mean enters the variance by its size.
+
+    >>> from icr.io.samples import sample
+    >>> round(ODP().fit(sample("tee")).predict().reserve)
+    13405108
+    """
+
+    form: Literal["cross_classified", "mack"] = "cross_classified"
+
+    def _estimate(self, triangle: Triangle) -> Development:
+        cumulative, used = triangle.cumulative(self.basis), self.used_links(triangle)
+        development = self._select(triangle, used)
+        factors, names = development.factors, triangle.segments
+        fit = self._cells(triangle, used, factors)
+        # Verrall (2000): given the latest diagonal, the cross-classified model is a recursion with
+        # variance scale * f * (f - 1) * C. That is the GLM's delta-method error without any matrix.
+        sigma2 = fit.scale[:, None] * np.abs((factors - 1) * (factors if self.form == "cross_classified" else 1))
+        per_sigma2 = variance_per_sigma2(cumulative, used, ALPHA[self.average], power=1)
+        if (n_links := per_sigma2.shape[-1]) < factors.shape[-1]:
+            # A tail is taken to be as uncertain as if the origins behind the last factor had shown it.
+            last = max(n_links - 1, 0)
+            remaining = to_ultimate(factors)
+            grown = np.abs(divide(remaining[:, last : last + 1], remaining[:, n_links:-1], 0.0))
+            per_sigma2 = np.hstack([per_sigma2, divide(per_sigma2[:, last:].sum(-1, keepdims=True), grown, 0.0)])
+        developing = (factors != 1).any(axis=-1)
+        guess = "There are no more cells than parameters, so the error is a guess: an average cell is 100% uncertain."
+        negative = "Some ages have negative mean increments, which the model excludes. Compare the error with mack's."
+        return replace(
+            development,
+            by_link={"sigma2": sigma2, "factor_variance": sigma2 * per_sigma2},
+            by_segment=development.by_segment | {"scale": fit.scale},
+            notes=[
+                *development.notes,
+                *note_on(names, (fit.freedom <= 0) & developing, guess),
+                *note_on(names, (factors < 1).any(axis=-1), negative),
+            ],
+        )
+
+    def _cells(self, triangle: Triangle, used: Bools, factors: Floats) -> CellFit:
+        if self.form == "cross_classified":
+            return fit_cells(triangle, self.basis, used, factors)
+        cumulative, actual = triangle.cumulative(self.basis), triangle.incremental(self.basis)
+        fitted = np.zeros(actual.shape)
+        fitted[..., 1:] = np.where(used, cumulative[..., :-1] * (factors[:, None, : used.shape[-1]] - 1), 0.0)
+        counted = fitted != 0
+        n_cells = counted.sum(axis=(1, 2))
+        freedom = (n_cells - counted.any(axis=1).sum(axis=-1)).astype(float)
+        squares = divide((actual - fitted) ** 2, np.abs(fitted), 0.0).sum(axis=(1, 2))
+        mean_cell = divide(np.abs(fitted).sum(axis=(1, 2)), n_cells, 0.0)
+        return CellFit(actual, fitted, counted, freedom, np.where(freedom > 0, divide(squares, freedom), mean_cell))
+
+    def _project(self, development: Development, triangle: Triangle) -> Projection:
+        result = super()._project(development, triangle)
+        result.tables["residuals"] = partial(self._residual_table, development, triangle)
+        return result
+
+    def _residual_table(self, development: Development, triangle: Triangle) -> pd.DataFrame:
+        fit = self._cells(triangle, self.used_links(triangle), development.factors)
+        variance = development.by_segment["scale"][:, None, None] * np.abs(fit.fitted) * fit.counted
+        residuals = divide(fit.actual - fit.fitted, np.sqrt(variance))
+        return diagnostics.residual_table(triangle, self.basis, fit.fitted, residuals)
