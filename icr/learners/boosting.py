@@ -25,7 +25,7 @@ class XGBoost(Learner):
 
     trees: PositiveCount = 60
     depth: PositiveCount = 3
-    learning_rate: Share = 0.1
+    learning_rate: Share = 0.15
     min_leaf: NonNegative = 10.0
     penalty: NonNegative = 10.0
     subsample: Share = 1.0
