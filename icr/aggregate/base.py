@@ -11,6 +11,8 @@ import pandas as pd
 
 from icr.aggregate import diagnostics
 from icr.aggregate.development import Development, Tables, note_on
+from icr.aggregate.dispersion import paid_scale
+from icr.aggregate.horizon import Variance, error_within, timed_error_within
 from icr.aggregate.smoothing import Smoothing, needs_smoothing, smooth
 from icr.aggregate.timing import decay_shares, payment_shares
 from icr.core.arrays import Floats
@@ -30,12 +32,11 @@ class Projection:
     """A method's result on its own basis.
 
     ``future`` is (segments, origins, ages), the increments still to come. On the incurred basis they
-    become payments by way of the paid pattern, unless ``payments`` is given.
+    become payments by way of the paid pattern.
     """
 
     future: Floats
     uncertainty: Moments | Draws | None = None
-    payments: Floats | None = None
     notes: list[str] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)
     tables: dict[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
@@ -46,6 +47,11 @@ class TriangleMethod(Method):
     """A method that learns a ``Development`` from triangles, and projects with it.
 
     On a later extract the development is kept and the new diagonal is projected with it.
+
+    basis: paid, incurred, reported_count or closed_count. On incurred, the reserve is the ultimate
+        minus paid, timed by the paid pattern; what is outstanding at the last age is tail.
+    smoothing: heat_median, heat_scaled or heat_rows, applied to the triangle first.
+    smoothing_steps: the step limit of the smoothing; by default 4, or 8 for heat_rows.
     """
 
     basis: Basis = "paid"
@@ -72,7 +78,7 @@ class TriangleMethod(Method):
         measure, payments = self.basis, result.future
         if self.basis == "incurred" and "paid" in observed.measures:
             measure = "paid"
-            payments = self._as_payments(result.future, triangle) if result.payments is None else result.payments
+            payments = self._as_payments(result.future, triangle)
         elif self.basis == "incurred":
             notes.append("The data has no paid amounts: the reserve is only the development of incurred.")
         return Forecast(
@@ -87,28 +93,36 @@ class TriangleMethod(Method):
             tables=Tables(result.tables),
         )
 
+    def _measures(self) -> list[str]:
+        """The measures that the method develops."""
+        return [self.basis]
+
     def _smoothed(self, triangle: Triangle) -> tuple[Triangle, list[str]]:
         """The triangle that the method works on, and notes on what smoothing did to it."""
         if self.smoothing is None:
             return triangle, []
-        before = triangle.cumulative(self.basis)
-        after, steps = smooth(before, self.smoothing, self.smoothing_steps)
-        result = triangle.with_measure(self.basis, after)
-        if self.basis == "incurred" and "paid" in triangle.measures:
+        result, notes, names = triangle, [], triangle.segments
+        fault = "factors of 1 or less" if self.smoothing == "heat_rows" else "outliers"
+        for measure in self._measures():
+            after, steps = smooth(triangle.cumulative(measure), self.smoothing, self.smoothing_steps)
+            result = result.with_measure(measure, after)
+            notes += note_on(names, steps > 0, f"Smoothing moved {measure} between cells; steps: {steps.max()}.")
+            left = needs_smoothing(after, self.smoothing)
+            notes += note_on(names, left, f"Smoothing left {fault} in {measure} at its step limit.")
+        if self._pays_by_pattern(triangle) and "paid" not in self._measures():
             # What moves between origins moves as paid too, so that each origin keeps its case reserve.
             shift = result.latest_diagonal("incurred") - triangle.latest_diagonal("incurred")
             at_latest = np.arange(triangle.grid.width) == triangle.latest_age("paid")[..., None]
             result = result.with_measure("paid", triangle.cumulative("paid") + shift[..., None] * at_latest)
-        names, fault = triangle.segments, "factors of 1 or less" if self.smoothing == "heat_rows" else "outliers"
-        return result, [
-            *note_on(names, steps > 0, f"Smoothing moved amounts between cells, in up to {steps.max()} steps."),
-            *note_on(names, needs_smoothing(after, self.smoothing), f"Smoothing left {fault} at its step limit."),
-        ]
+        return result, notes
+
+    def _has_other_ages(self, grid: Grid) -> bool:
+        return bool(abs(grid.ages(1)[0] - self.first_age_) > 0.15)
 
     def _development_for(self, triangle: Triangle) -> Development:
         """What was learnt, in the order of this triangle's segments and at least as wide."""
         development, n_links = self.development_, triangle.grid.width - 1
-        if abs(triangle.grid.ages(1)[0] - self.first_age_) > 0.15:
+        if self._has_other_ages(triangle.grid):
             fresh = self._estimate(triangle)
             note = "The data is valued at other ages than the fit was, so the development was estimated anew from it."
             return replace(fresh, notes=[*fresh.notes, note])
@@ -143,3 +157,11 @@ class TriangleMethod(Method):
         payments = reserve[..., None] * shares
         paying = np.flatnonzero(payments.any(axis=(0, 1)))
         return np.asarray(payments[..., : max(triangle.grid.width, int(paying.max(initial=0)) + 1)])
+
+    def _within(self, variance: Variance, future: Floats, triangle: Triangle) -> Callable[[int], Floats]:
+        """The error of the next periods' payments, as ``Moments`` takes it."""
+        if not self._pays_by_pattern(triangle):
+            return partial(error_within, variance, triangle.grid)
+        return partial(
+            timed_error_within, variance, triangle.grid, *self._timing(future, triangle), paid_scale(triangle)
+        )

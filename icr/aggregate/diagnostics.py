@@ -1,7 +1,7 @@
 """The tables that let a reviewer check a triangle method's selections and assumptions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,13 @@ def cell_table(triangle: Triangle, shown: Bools, size: Floats, **columns: Floats
         "age": grid.ages()[cells[2]],
     }
     return pd.DataFrame(index | {name: np.broadcast_to(values, shown.shape)[cells] for name, values in columns.items()})
+
+
+def origin_table(triangle: Triangle, columns: Mapping[str, Floats], extra: Sequence[str] = ()) -> pd.DataFrame:
+    """A row per segment and origin, from (segments, origins) columns; ``extra`` names further origins."""
+    labels = [*triangle.grid.origin_labels, *extra]
+    index = {"segment": np.repeat(triangle.segments, len(labels)), "origin": labels * len(triangle.segments)}
+    return pd.DataFrame(index | {name: values.ravel() for name, values in columns.items()})
 
 
 def factor_table(development: Development, grid: Grid, used: Callable[[], Bools] | None = None) -> pd.DataFrame:

@@ -8,6 +8,8 @@ from icr.aggregate.factors import average_factors, backcast, observed_links
 from icr.core.arrays import Bools, Floats, divide
 from icr.core.triangle import Triangle
 
+NO_FREEDOM = "There are no more cells than parameters, so the error is a guess: a cell is taken as 100% uncertain."
+
 
 class CellFit(NamedTuple):
     """A model of a triangle's increments; the arrays are (segments, origins, ages).

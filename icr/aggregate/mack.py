@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from icr.aggregate import diagnostics
-from icr.aggregate.analytic import AnalyticChainLadder
+from icr.aggregate.analytic import AnalyticMethod
 from icr.aggregate.base import Projection
+from icr.aggregate.chain_ladder import ChainLadder
 from icr.aggregate.development import Development, note_on
 from icr.aggregate.factors import ALPHA, column_sums, observed_links, padded
 from icr.aggregate.variance import (
@@ -17,7 +18,6 @@ from icr.aggregate.variance import (
     fill_sigma2,
     link_residuals,
     one_year_variances,
-    prediction_variances,
     tail_variances,
     variance_per_sigma2,
 )
@@ -27,13 +27,12 @@ from icr.core.triangle import Triangle
 
 
 @dataclass(kw_only=True, eq=False)
-class Mack(AnalyticChainLadder):
+class Mack(ChainLadder, AnalyticMethod):
     """The chain ladder with Mack's (1993, 1999) standard error, his tests, and the one-year error.
 
-    - ``law``: lognormal or normal, the distribution fitted to the reserve and its error.
-    - ``last_sigma``: mack or log_linear, the rule for an age with a single link ratio.
+    The errors rest on the same link ratios as the factors.
 
-    It takes every parameter of ``chain_ladder``, and the errors rest on the same link ratios as the factors.
+    last_sigma: mack or log_linear, the rule for an age with a single link ratio.
 
     >>> from icr.io.samples import sample
     >>> round(Mack().fit(sample("genins")).predict().std_error)
@@ -47,18 +46,9 @@ class Mack(AnalyticChainLadder):
         return ALPHA[self.average]
 
     def _estimate(self, triangle: Triangle) -> Development:
-        cumulative, used = triangle.cumulative(self.basis), self.used_links(triangle)
+        used = self.used_links(triangle)
         development = self._select(triangle, used)
-        factors, tail = np.split(development.factors, [triangle.grid.width - 1], axis=-1)
-        sigma2, guessed = complete_sigma2(cumulative, used, factors, self._alpha, self.last_sigma)
-        factor_variance = sigma2 * variance_per_sigma2(cumulative, used, self._alpha)
-        if tail.size:
-            extra = tail_variances(factors, sigma2, factor_variance, tail, self._alpha)
-            sigma2, factor_variance = np.hstack([sigma2, extra[0]]), np.hstack([factor_variance, extra[1]])
-        text = "No age has two link ratios, so the error is a guess: each movement is taken to be 100% uncertain."
-        notes = note_on(triangle.segments, guessed & (development.factors != 1).any(axis=-1), text)
-        by_link = {"sigma2": sigma2, "factor_variance": factor_variance}
-        return replace(development, by_link=by_link, notes=development.notes + notes)
+        return with_errors(development, triangle.cumulative(self.basis), used, self._alpha, self.last_sigma)
 
     def _project(self, development: Development, triangle: Triangle) -> Projection:
         result = super()._project(development, triangle)
@@ -72,7 +62,7 @@ class Mack(AnalyticChainLadder):
     def _error_table(self, development: Development, triangle: Triangle) -> pd.DataFrame:
         """Process, parameter and one-year error by origin, and for each segment's total."""
         chain = self._chain(development, triangle)
-        process, parameter, shared = prediction_variances(*chain)
+        process, parameter, shared = chain.variances()
         variances = {
             "process_error": np.column_stack([process, process.sum(axis=-1)]),
             "parameter_error": np.column_stack([parameter, shared]),
@@ -81,12 +71,11 @@ class Mack(AnalyticChainLadder):
         if self.average == "volume":
             volume = column_sums(triangle.cumulative(self.basis)[..., :-1], self.used_links(triangle))
             volume = np.where(np.isnan(self._given_factors(triangle.grid)[: volume.shape[-1]]), volume, np.inf)
-            one_period = one_year_variances(*chain[:5], padded(volume, development.factors.shape[-1], np.inf))
+            one_period = one_year_variances(chain, padded(volume, development.factors.shape[-1], np.inf))
             name = "one_year_error" if triangle.grid.development_calendar.grain == "year" else "one_period_error"
             variances[name] = np.column_stack(one_period)
-        labels = [*triangle.grid.origin_labels, TOTAL]
-        index = {"segment": np.repeat(triangle.segments, len(labels)), "origin": labels * len(triangle.segments)}
-        return pd.DataFrame(index | {name: np.sqrt(values).ravel() for name, values in variances.items()})
+        errors = {name: np.sqrt(values) for name, values in variances.items()}
+        return diagnostics.origin_table(triangle, errors, [TOTAL])
 
     def _residual_table(self, development: Development, triangle: Triangle) -> pd.DataFrame:
         cumulative, n_links = triangle.cumulative(self.basis), triangle.grid.width - 1
@@ -96,6 +85,22 @@ class Mack(AnalyticChainLadder):
         residuals[..., 1:] = divide(link_residuals(cumulative, factors, self._alpha), np.sqrt(sigma2))
         residuals[..., 1:][~self.used_links(triangle)] = np.nan
         return diagnostics.residual_table(triangle, self.basis, fitted, residuals)
+
+
+def with_errors(
+    development: Development, cumulative: Floats, used: Bools, alpha: int = 1, rule: SigmaRule = "mack"
+) -> Development:
+    """The development with Mack's sigma2 and factor variance for every link, the tail's included."""
+    factors, tail = np.split(development.factors, [used.shape[-1]], axis=-1)
+    sigma2, guessed = complete_sigma2(cumulative, used, factors, alpha, rule)
+    factor_variance = sigma2 * variance_per_sigma2(cumulative, used, alpha)
+    if tail.size:
+        extra = tail_variances(factors, sigma2, factor_variance, tail, alpha)
+        sigma2, factor_variance = np.hstack([sigma2, extra[0]]), np.hstack([factor_variance, extra[1]])
+    text = "No age has two link ratios, so the error is a guess: each movement is taken to be 100% uncertain."
+    notes = note_on(development.segments, guessed & (development.factors != 1).any(axis=-1), text)
+    by_link = {"sigma2": sigma2, "factor_variance": factor_variance}
+    return replace(development, by_link=by_link, notes=development.notes + notes)
 
 
 def complete_sigma2(

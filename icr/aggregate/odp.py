@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from icr.aggregate import diagnostics
-from icr.aggregate.analytic import AnalyticChainLadder
+from icr.aggregate.analytic import AnalyticMethod
 from icr.aggregate.base import Projection
+from icr.aggregate.chain_ladder import ChainLadder
 from icr.aggregate.development import Development, note_on
-from icr.aggregate.dispersion import CellFit, fit_cells
+from icr.aggregate.dispersion import NO_FREEDOM, CellFit, fit_cells
 from icr.aggregate.factors import ALPHA, to_ultimate
 from icr.aggregate.variance import variance_per_sigma2
 from icr.core.arrays import Bools, Floats, divide
@@ -19,15 +20,13 @@ from icr.core.triangle import Triangle
 
 
 @dataclass(kw_only=True, eq=False)
-class ODP(AnalyticChainLadder):
+class ODP(ChainLadder, AnalyticMethod):
     """The over-dispersed Poisson model, with its analytic prediction error.
 
-    - ``form``: cross_classified, where an increment's mean is an origin's level times an age's share
-      (Renshaw and Verrall 1998); or mack, where it is f - 1 times the amount so far (Taylor 2011).
-      In both the variance is one scale times the mean.
-    - ``law``: lognormal or normal, the distribution fitted to the reserve and its error.
+    The variance of an increment is one scale times its mean. A negative mean counts by its size.
 
-    It takes every parameter of ``chain_ladder``. A negative mean enters the variance by its size.
+    form: cross_classified, where the mean is an origin's level times an age's share (Renshaw and
+        Verrall 1998); or mack, where it is f - 1 times the amount so far (Taylor and McGuire 2016).
 
     >>> from icr.io.samples import sample
     >>> round(ODP().fit(sample("tee")).predict().reserve)
@@ -41,26 +40,16 @@ class ODP(AnalyticChainLadder):
         development = self._select(triangle, used)
         factors, names = development.factors, triangle.segments
         fit = self._cells(triangle, used, factors)
-        # Verrall (2000): given the latest diagonal, the cross-classified model is a recursion with
-        # variance scale * f * (f - 1) * C. That is the GLM's delta-method error without any matrix.
-        sigma2 = fit.scale[:, None] * np.abs((factors - 1) * (factors if self.form == "cross_classified" else 1))
-        per_sigma2 = variance_per_sigma2(cumulative, used, ALPHA[self.average], power=1)
-        if (n_links := per_sigma2.shape[-1]) < factors.shape[-1]:
-            # A tail is taken to be as uncertain as if the origins behind the last factor had shown it.
-            last = max(n_links - 1, 0)
-            remaining = to_ultimate(factors)
-            grown = np.abs(divide(remaining[:, last : last + 1], remaining[:, n_links:-1], 0.0))
-            per_sigma2 = np.hstack([per_sigma2, divide(per_sigma2[:, last:].sum(-1, keepdims=True), grown, 0.0)])
+        sigma2, variance = poisson_errors(cumulative, used, factors, fit.scale, ALPHA[self.average], self.form)
         developing = (factors != 1).any(axis=-1)
-        guess = "There are no more cells than parameters, so the error is a guess: an average cell is 100% uncertain."
         negative = "Some ages have negative mean increments, which the model excludes. Compare the error with mack's."
         return replace(
             development,
-            by_link={"sigma2": sigma2, "factor_variance": sigma2 * per_sigma2},
+            by_link={"sigma2": sigma2, "factor_variance": variance},
             by_segment=development.by_segment | {"scale": fit.scale},
             notes=[
                 *development.notes,
-                *note_on(names, (fit.freedom <= 0) & developing, guess),
+                *note_on(names, (fit.freedom <= 0) & developing, NO_FREEDOM),
                 *note_on(names, (factors < 1).any(axis=-1), negative),
             ],
         )
@@ -88,3 +77,22 @@ class ODP(AnalyticChainLadder):
         variance = development.by_segment["scale"][:, None, None] * np.abs(fit.fitted) * fit.counted
         residuals = divide(fit.actual - fit.fitted, np.sqrt(variance))
         return diagnostics.residual_table(triangle, self.basis, fit.fitted, residuals)
+
+
+def poisson_errors(
+    cumulative: Floats, used: Bools, factors: Floats, scale: Floats, alpha: int = 1, form: str = "cross_classified"
+) -> tuple[Floats, Floats]:
+    """(segments, links) sigma2 and the factor variance that put the model into Mack's recursion.
+
+    Given the latest diagonal, the cross-classified model is a recursion with variance
+    scale * f * (f - 1) * C (Verrall 2000). That gives the delta-method error of the generalised
+    linear model without any matrix. A tail is taken to be as uncertain as if the origins behind
+    the last factor had shown it.
+    """
+    sigma2 = scale[:, None] * np.abs((factors - 1) * (factors if form == "cross_classified" else 1))
+    per_sigma2 = variance_per_sigma2(cumulative, used, alpha, power=1)
+    n_links = per_sigma2.shape[-1]
+    last, remaining = max(n_links - 1, 0), to_ultimate(factors)
+    grown = np.abs(divide(remaining[:, last : last + 1], remaining[:, n_links:-1], 0.0))
+    in_tail = divide(per_sigma2[:, last:].sum(axis=-1, keepdims=True), grown, 0.0)
+    return sigma2, sigma2 * np.hstack([per_sigma2, in_tail])

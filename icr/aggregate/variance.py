@@ -5,7 +5,7 @@ over-dispersed Poisson models are the same recursion with their own sigma2. A ne
 enters a variance by its size.
 """
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -104,46 +104,56 @@ def tail_variances(
     )
 
 
-def prediction_variances(
-    latest: Floats,
-    latest_age: Ints,
-    factors: Floats,
-    sigma2: Floats,
-    factor_variance: Floats,
-    alpha: int = 1,
-    until: Ints | None = None,
-    weights: Floats | None = None,
-) -> tuple[Floats, Floats, Floats]:
-    """Process and parameter variance of each origin, (..., origins), and the total's parameter variance, (...,).
+class Chain(NamedTuple):
+    """Origins, each (..., origins), and the links ahead of them, each (..., links).
 
-    They are those of the amount at age ``until``, (..., origins), or at the end. The origins are
-    independent but for the factors that they share. ``weights`` scales each origin's amount.
+    The variances are first-order in the factors' errors, as Mack's are, unless ``exact``.
     """
-    link = np.arange(factors.shape[-1])
-    ahead = link >= latest_age[..., None]
-    if until is None:
-        growth = to_ultimate(factors)[..., None, 1:] * ahead
-    else:
-        ahead = ahead & (link < until[..., None])
-        growth = to_ultimate(np.where(ahead, factors[..., None, :], 1.0))[..., 1:] * ahead
-    if weights is not None:
-        growth = growth * weights[..., None]
-    start = project(latest, latest_age, factors)[..., :-1]
-    sensitivity = start * growth
-    process = np.einsum("...ij,...j->...i", size_to(start, 2 - alpha) * growth**2, sigma2)
-    parameter = np.einsum("...ij,...j->...i", sensitivity**2, factor_variance)
-    return process, parameter, (sensitivity.sum(axis=-2) ** 2 * factor_variance).sum(axis=-1)
+
+    latest: Floats
+    latest_age: Ints
+    factors: Floats
+    sigma2: Floats
+    factor_variance: Floats
+    alpha: int = 1
+    exact: bool = False
+
+    def variances(self, until: Ints | None = None, weights: Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """Each origin's process and parameter variance, (..., origins), and the total's parameter variance, (...,).
+
+        They are those of the amount at age ``until``, or at the end, times ``weights``; both are
+        (..., origins). The origins are independent but for the factors that they share.
+        """
+        link = np.arange(self.factors.shape[-1])
+        ahead = link >= self.latest_age[..., None]
+        carried = np.sqrt(self.factors**2 + self.factor_variance) if self.exact else self.factors
+        if until is None:
+            growth = to_ultimate(carried)[..., None, 1:] * ahead
+        else:
+            ahead = ahead & (link < until[..., None])
+            growth = to_ultimate(np.where(ahead, carried[..., None, :], 1.0))[..., 1:] * ahead
+        if weights is not None:
+            growth = growth * weights[..., None]
+        start = project(self.latest, self.latest_age, self.factors)[..., :-1]
+        sensitivity = start * growth
+        process = np.einsum("...ij,...j->...i", size_to(start, 2 - self.alpha) * growth**2, self.sigma2)
+        parameter = np.einsum("...ij,...j->...i", sensitivity**2, self.factor_variance)
+        return process, parameter, (sensitivity.sum(axis=-2) ** 2 * self.factor_variance).sum(axis=-1)
+
+    def total_variance(self, until: Ints | None = None, weights: Floats | None = None) -> Floats:
+        """(...,) the mean squared error of prediction of the sum over origins."""
+        process, _, shared = self.variances(until, weights)
+        return np.asarray(process.sum(axis=-1) + shared)
 
 
-def one_year_variances(
-    latest: Floats, latest_age: Ints, factors: Floats, sigma2: Floats, factor_variance: Floats, volume: Floats
-) -> tuple[Floats, Floats]:
+def one_year_variances(chain: Chain, volume: Floats) -> tuple[Floats, Floats]:
     """The variance of the next period's claims development result: (..., origins) and (...,) in total.
 
     Merz and Wüthrich (2008), in its linear form. The surprise in an origin's next link moves its own
     ultimate in full, and those of younger origins through the weight that it gains in the factor.
     ``volume`` is (..., links), the amounts behind each factor today; infinite if it is not re-estimated.
     """
+    latest, latest_age, factors, sigma2, factor_variance = chain[:5]
     link = np.arange(factors.shape[-1])
     growth = to_ultimate(factors)[..., None, 1:]
     arriving = np.where(link == latest_age[..., None], latest[..., None], 0.0)
