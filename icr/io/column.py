@@ -1,0 +1,199 @@
+"""One column as it was stored, which knows the file and the row of each value."""
+
+import datetime
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from icr.core.arrays import Bools
+from icr.core.errors import InputError
+
+Positions = NDArray[np.signedinteger[Any]]
+
+# What databases, spreadsheets and R write for a value that is not there.
+MISSING = ("na", "n/a", "n.a.", "nan", "nat", "null", "none", "#n/a", "<na>", "\\n", ".", "?")
+_PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
+
+
+class Coded(NamedTuple):
+    """Text as (rows,) positions in its distinct values; -1 is a blank."""
+
+    codes: Positions
+    texts: pa.Array
+
+    def spread(self, per_text: NDArray[Any], blank: Any) -> NDArray[Any]:
+        """(rows,) from one value for each distinct text."""
+        return np.append(per_text, np.array([blank], dtype=per_text.dtype))[self.codes]
+
+    def take(self, rows: NDArray[Any]) -> "Coded":
+        """These rows, without the texts that they lack."""
+        codes = self.codes[rows]
+        used = np.zeros(len(self.texts) + 1, bool)
+        used[codes] = True
+        if used[:-1].all():
+            return Coded(codes, self.texts)
+        renumbered = Coded(codes, self.texts).spread(np.cumsum(used[:-1], dtype=np.int32) - 1, -1)
+        return Coded(renumbered, self.texts.filter(pa.array(used[:-1])))
+
+    def merged(self, texts: pa.Array) -> "Coded":
+        """With each text replaced; those that become equal are joined, and an empty one is a blank."""
+        distinct = pc.dictionary_encode(pc.if_else(pc.equal(texts, ""), None, texts))
+        return Coded(self.spread(distinct.indices.fill_null(-1).to_numpy(), -1), distinct.dictionary)
+
+
+def trimmed(texts: Any) -> Any:
+    """Arrow text without the spaces around it."""
+    return pc.utf8_trim(texts, _PADDING)
+
+
+def encode(values: pa.Array | pa.ChunkedArray) -> Coded:
+    """Arrow text, plain or in dictionaries, as trimmed distinct values."""
+    if not pa.types.is_dictionary(values.type):
+        values = pc.dictionary_encode(values)
+    whole = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+    return _tidy(Coded(whole.indices.cast(pa.int32()).fill_null(-1).to_numpy(), whole.dictionary.cast(pa.string())))
+
+
+def _tidy(coded: Coded) -> Coded:
+    texts = trimmed(coded.texts)
+    if pc.any(pc.starts_with(texts, "=")).as_py() or pc.any(pc.starts_with(texts, "'")).as_py():
+        # Two ways of making a spreadsheet keep leading zeros: ="007" and '007.
+        texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([0-9]+))$""", r"\1\2")
+    unchanged = texts.equals(coded.texts) and not pc.any(pc.equal(texts, "")).as_py()
+    return coded if unchanged else coded.merged(texts)
+
+
+def label(value: Any) -> str:
+    """A cell as text, the same whichever kind of file held it.
+
+    >>> label(7.0), label(datetime.datetime(2021, 3, 4)), label(None)
+    ('7', '2021-03-04', '')
+    """
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else str(int(value)) if value.is_integer() else str(value)
+    if isinstance(value, datetime.datetime):
+        return value.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
+    return str(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """``values`` are a typed NumPy array, Arrow text or coded text; ``rows`` are their numbers in ``source``."""
+
+    name: str
+    source: str
+    values: NDArray[Any] | pa.ChunkedArray | Coded
+    rows: Positions
+    is_category: bool = False
+
+    @classmethod
+    def from_series(cls, name: str, source: str, series: "pd.Series[Any]", rows: Positions) -> "Column":
+        """A DataFrame's column, without a copy where NumPy can hold it."""
+        dtype = series.dtype
+        if isinstance(dtype, pd.CategoricalDtype):
+            texts = pa.array([label(level) for level in dtype.categories], pa.string())
+            coded = Coded(series.array.codes, texts).merged(trimmed(texts)).take(np.arange(len(series)))
+            return cls(name, source, coded, rows, is_category=True)
+        if isinstance(dtype, pd.DatetimeTZDtype):
+            series = series.dt.tz_localize(None)
+        elif not isinstance(dtype, np.dtype) and dtype.kind in "iuf" and not series.hasnans:
+            series = series.astype(dtype.numpy_dtype)
+        elif not isinstance(dtype, np.dtype):
+            series = series.astype(float if dtype.kind == "f" else object)
+        return cls(name, source, series.to_numpy(), rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def typed(self, kinds: str) -> NDArray[Any] | None:
+        """The values, if they are stored as one of these NumPy kinds."""
+        return self.values if isinstance(self.values, np.ndarray) and self.values.dtype.kind in kinds else None
+
+    @cached_property
+    def coded(self) -> Coded:
+        """The values as text."""
+        if isinstance(self.values, Coded):
+            return self.values
+        if not isinstance(self.values, np.ndarray):
+            return encode(self.values)
+        try:
+            codes, levels = pd.factorize(self.values)
+        except TypeError:
+            raise InputError(f"{self.source}, column '{self.name}' holds lists or records. Flatten it.") from None
+        if levels.dtype.kind in "iu":
+            return Coded(codes, pa.array(levels).cast(pa.string()))
+        cells = pd.DatetimeIndex(levels) if levels.dtype.kind == "M" else levels
+        return Coded(codes, pa.array([])).merged(_tidy_texts([label(cell) for cell in cells]))
+
+    @cached_property
+    def blank(self) -> Bools:
+        """(rows,) true where there is no value."""
+        if (values := self.typed("iufbM")) is not None:
+            return np.asarray(pd.isna(values))
+        return np.asarray(self.coded.codes < 0)
+
+    def matches(self, pattern: str) -> Bools:
+        """(rows,) true where the text holds this regular expression, in any letter case."""
+        if self.typed("iufbM") is not None:
+            return np.zeros(len(self), bool)
+        found = pc.match_substring_regex(self.coded.texts, pattern, ignore_case=True)
+        return self.coded.spread(found.to_numpy(zero_copy_only=False), False)
+
+    def take(self, positions: Positions, rows: Positions | None = None) -> "Column":
+        """The values at these positions; -1 gives a blank."""
+        rows = self.rows[positions] if rows is None else rows
+        absent = positions < 0
+        values: Any
+        if isinstance(self.values, Coded):
+            values = Coded(np.append(self.values.codes, np.int32(-1)), self.values.texts).take(positions)
+        elif not isinstance(self.values, np.ndarray):
+            values = self.values.take(pa.array(positions, mask=absent))
+        elif absent.any():
+            values = pd.api.extensions.take(self.values, positions, allow_fill=True)
+        else:
+            values = self.values[positions]
+        return replace(self, values=values, rows=rows)
+
+    def text(self, position: int) -> str:
+        """One value, as the user would recognise it."""
+        codes, texts = self.take(np.array([position])).coded
+        return "" if codes[0] < 0 else str(texts[0].as_py())
+
+    def place(self, position: int) -> str:
+        """The file, row and column of one value."""
+        return f"{self.source}, row {self.rows[position]}, column '{self.name}'"
+
+    def describe(self, where: Bools, problem: str, remedy: str) -> str:
+        """A message about the first row where the mask is true, with a count of the others."""
+        position, others = int(where.argmax()), int(where.sum()) - 1
+        text = self.text(position)
+        value = f"'{text[:60]}'" if text else "the blank"
+        more = f" (and {others:,} more {'row' if others == 1 else 'rows'})" if others else ""
+        return f"{self.place(position)}: {value} {problem}{more}. {remedy}"
+
+    def refuse(self, where: Bools, problem: str, remedy: str) -> None:
+        """Raise an InputError if the mask is true anywhere."""
+        if where.any():
+            raise InputError(self.describe(where, problem, remedy))
+
+
+def _tidy_texts(cells: list[str]) -> pa.Array:
+    return trimmed(pa.array(cells, pa.string()))
+
+
+def sorted_labels(column: Column) -> tuple[Positions, list[str]]:
+    """Each row's position in the column's distinct texts, which are sorted with whole numbers first, by value."""
+    texts = column.coded.texts.to_pylist()
+    keys = [(0, len(text), text) if text.isdigit() else (1, 0, text) for text in texts]
+    order = sorted(range(len(texts)), key=keys.__getitem__)
+    return column.coded.spread(np.argsort(order).astype(np.int32), -1), [texts[position] for position in order]

@@ -1,0 +1,64 @@
+"""Checks that run on every reading, of faults that would quietly spoil a reserve."""
+
+import numpy as np
+
+from icr.core.arrays import Bools, Dates, Floats
+from icr.core.periods import Calendar
+from icr.io.column import Column
+from icr.io.table import warn
+
+_FEW_STEPS = 5
+_GAP_YEARS = 5
+
+
+def looks_cumulative(before: Floats, after: Floats, *, paid: bool = True) -> bool | None:
+    """Whether pairs of consecutive values are running totals; None if they do not show it.
+
+    Cumulative paid seldom falls, and increments often do. Cumulative incurred may fall, but not by half.
+    """
+    comparable = (before > 0) & ~np.isnan(after)
+    if (steps := int(comparable.sum())) < _FEW_STEPS:
+        return None
+    falls = int((comparable & (after < (before if paid else before / 2))).sum())
+    if falls > 0.3 * steps:
+        return False
+    rises = int((comparable & (after > before)).sum())
+    return True if falls <= 0.1 * steps and rises > 2 * falls else None
+
+
+def check_cumulative(declared: bool, before: Floats, after: Floats, where: str, *, paid: bool = True) -> None:
+    """Warn if ``data.cumulative`` contradicts the amounts."""
+    if looks_cumulative(before, after, paid=paid) == (not declared):
+        seen = "often fall, as increments do" if declared else "hardly ever fall, as running totals do"
+        warn(
+            f"{where}: data.cumulative is {str(declared).lower()}, but the amounts {seen}. "
+            f"If that is what they are, set it to {str(not declared).lower()}."
+        )
+
+
+def stray_years(dates: Dates) -> Bools:
+    """(rows,) true for the few dates that more than five empty years part from the rest."""
+    known = ~np.isnat(dates)
+    days = dates if known.all() else dates[known]
+    stray = np.zeros(dates.shape, bool)
+    if not days.size:
+        return stray
+    calendar = Calendar()
+    years = calendar.index(days)
+    first = years.min()
+    counts = np.bincount(years - first)
+    present = np.flatnonzero(counts)
+    cluster = np.cumsum(np.diff(present, prepend=present[0]) > _GAP_YEARS + 1)
+    sizes = np.bincount(cluster, counts[present])
+    is_stray = np.zeros(counts.size, bool)
+    is_stray[present] = (sizes <= 0.2 * sizes.max())[cluster]
+    if is_stray.any():
+        stray[known] = is_stray[years - first]
+    return stray
+
+
+def check_years(column: Column, dates: Dates) -> None:
+    """Warn of dates far from the rest, which stretch the triangle."""
+    if (stray := stray_years(dates)).any():
+        remedy = "Correct it if it is mistyped, or bound the data with data.origins and data.valuation."
+        warn(column.describe(stray, "is years away from the other dates", remedy))

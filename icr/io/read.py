@@ -1,0 +1,190 @@
+"""From a file or a DataFrame to Claims or a Triangle."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from icr.core.claims import Claims
+from icr.core.errors import InputError, some
+from icr.core.exposure import earned_by_origin
+from icr.core.triangle import Triangle
+from icr.io.cells import Cells, development_headers, long_cells, wide_cells
+from icr.io.claim_numbers import join
+from icr.io.dates import NAT
+from icr.io.exposure import read_exposure, with_premium_column
+from icr.io.headers import locate, locate_all
+from icr.io.rows import filtered, without_clutter
+from icr.io.sources import Frame, Input, Source, load_table, open_source
+from icr.io.spec import ClaimTableSpec, DataSpec
+from icr.io.table import Table, required, warn
+from icr.io.to_claims import to_claims
+from icr.io.to_triangle import to_triangle
+
+AMOUNT_ROLES = ("paid", "case_reserve", "case_reserve_change", "incurred", "bulk_reserve", "premium")
+DATE_ROLES = ("origin", "date", "reported", "closed")
+_CLAIM_FACTS = ("origin", "reported", "closed", "segment", "features", "categorical")
+
+
+class Reading(NamedTuple):
+    """The data, with the rows that it was made from and, for a triangle, their cells."""
+
+    data: Claims | Triangle
+    table: Table
+    spec: DataSpec
+    cells: Cells | None = None
+
+
+def read(source: Input | None = None, **keys: Any) -> Claims | Triangle:
+    """Read a CSV, Excel or Parquet file, or a DataFrame. The keys are those of a config's ``data:`` section.
+
+    ``valuation`` is the date to which the data is complete; by default, its last date.
+
+    >>> rows = pd.DataFrame({"year": [2020, 2020, 2021], "lag": [1, 2, 1], "amount": [100, 150, 110]})
+    >>> triangle = read(rows, kind="triangle", cumulative=True, columns={"origin": "year", "age": "lag", "paid": "amount"})
+    >>> triangle.latest_diagonal().tolist()
+    [[150.0, 110.0]]
+    """
+    return read_with_rows(source, DataSpec.parse(keys)).data
+
+
+def read_with_rows(source: Input | None, spec: DataSpec) -> Reading:
+    """Read as :func:`read` does, and keep the rows."""
+    given = spec.path if source is None else source
+    if spec.cumulative is None:
+        raise InputError(
+            "Set data.cumulative: true if the amounts are totals to date, false if each is a movement. "
+            "It is never guessed."
+        )
+    return _read_triangle(given, spec) if spec.kind == "triangle" else _read_claims(given, spec)
+
+
+def _load(source: Source, spec: DataSpec, names: list[str], anchor: str) -> Table:
+    roles = spec.columns
+    table = load_table(source, spec, names, amounts=roles.named(*AMOUNT_ROLES), dates=roles.named(*DATE_ROLES))
+    return without_clutter(table, anchor)
+
+
+def _with_first_age(spec: DataSpec, table: Table) -> DataSpec:
+    """The spec with ages counted from 0 if they are so anywhere in the file, be it outside the filter."""
+    name = spec.columns.age
+    if name and spec.filter and spec.first_age is None and "0" in table[name].coded.texts.to_pylist():
+        return spec.model_copy(update={"first_age": 0})
+    return spec
+
+
+def _read_claims(given: Input | None, spec: DataSpec) -> Reading:
+    roles = spec.columns
+    origin = required(roles.origin, "origin", "the accident date or period")
+    required(roles.paid, "paid", "the payments")
+    if not roles.claim and (spec.claims is not None or (spec.cumulative and (roles.date or roles.age))):
+        required(None, "claim", "the claim number (for a triangle, set data.kind to triangle)")
+    if spec.measure:
+        raise InputError("data.measure is for wide triangles. Leave it out, or set data.kind to triangle.")
+    if roles.bulk_reserve:
+        warn("data.columns.bulk_reserve is used for triangles only. In claims, all that is unpaid is case reserve.")
+    names = list(dict.fromkeys([*roles.named(), *spec.filter]))
+    if spec.claims is None:
+        table = _load(open_source(given, spec, names), spec, names, origin)
+    else:
+        table = _two_tables(given, spec, names)
+    spec = _with_first_age(spec, table)
+    last_entry = NAT
+    if spec.filter and roles.date and spec.valuation is None:
+        last_entry = np.fmax.reduce(table.try_dates(roles.date, spec.year_end).last)
+    table = filtered(table, spec.filter)
+    book = to_claims(table, spec, last_entry)
+    if spec.exposure is not None:
+        exposure = read_exposure(spec, book.segments, book.calendar, table.notes)
+        book = replace(book, exposure=exposure[exposure["start"] <= book.valuation])
+    elif roles.premium:
+        book = with_premium_column(book, table, spec, roles.premium)
+    return Reading(book, table, spec)
+
+
+def _two_tables(given: Input | None, spec: DataSpec, names: list[str]) -> Table:
+    """Transactions joined to their claims. What describes a claim comes from the claims' table if it is there."""
+    roles = spec.columns
+    file = spec.claims if isinstance(spec.claims, ClaimTableSpec) else ClaimTableSpec()
+    inherited = {key: getattr(spec, key) for key in ("decimal", "date_order") if getattr(file, key) is None}
+    file = file.model_copy(update=inherited)
+    numbers = file.claim or roles.claim
+    if len(numbers) != len(roles.claim):
+        raise InputError("data.claims.claim and data.columns.claim must name the same number of columns.")
+    facts = [*roles.named(*_CLAIM_FACTS), *spec.filter]
+    where = spec.claims if isinstance(spec.claims, pd.DataFrame) else file.path or given
+    listing = open_source(where, file, [*numbers, *facts], "data.claims")
+    moving = roles.named("claim", "date", "age", *AMOUNT_ROLES[:4])
+    source = open_source(given, spec, moving)
+
+    def has(table: Source, name: str) -> bool:
+        return locate(name, table.header, table.name) is not None
+
+    listed = [n for n in names if n not in moving and has(listing, n) and (n in facts or not has(source, n))]
+    own = [name for name in names if name not in listed]
+    transactions = _load(source, spec, own, roles.named("date", "age", "claim")[0])
+    claims = load_table(listing, file, [*numbers, *listed], dates=roles.named(*DATE_ROLES), key="data.claims")
+    claims = without_clutter(claims, str(roles.origin) if roles.origin in listed else numbers[0])
+    return join(transactions, roles.claim, claims, numbers)
+
+
+def _read_triangle(given: Input | None, spec: DataSpec) -> Reading:
+    roles = spec.columns
+    for role in ("claim", "reported", "closed", "status", "features", "categorical"):
+        if roles.named(role):
+            raise InputError(
+                f"A triangle has no use for data.columns.{role}. Leave it out, or set data.kind to claims."
+            )
+    if spec.claims is not None:
+        raise InputError("A triangle has no use for data.claims. Leave it out, or set data.kind to claims.")
+    if roles.date or roles.age:
+        if roles.named("case_reserve", "case_reserve_change"):
+            required(roles.paid, "paid", "the payments, to which case reserves are added")
+        names = list(dict.fromkeys([*roles.named(), *spec.filter]))
+        origin = required(roles.origin, "origin", "the origin periods")
+        table = _load(open_source(given, spec, names), spec, names, origin)
+        spec = _with_first_age(spec, table)
+        cells = long_cells(filtered(table, spec.filter), spec)
+    else:
+        spec, cells = _wide(given, spec)
+    triangle = to_triangle(cells, spec)
+    if spec.exposure is not None:
+        exposure = read_exposure(spec, triangle.segments, triangle.grid.origin_calendar, cells.table.notes)
+        if (premium := earned_by_origin(exposure, "premium", triangle.segments, triangle.grid)) is None:
+            raise InputError("A triangle takes only premium from data.exposure. Give data.exposure.columns.premium.")
+        triangle = replace(triangle, premium=premium)
+    return Reading(triangle, cells.table, spec, cells)
+
+
+def _wide(given: Input | None, spec: DataSpec) -> tuple[DataSpec, Cells]:
+    roles = spec.columns
+    names = list(dict.fromkeys([*roles.named("origin", "segment", "premium"), *spec.filter]))
+    source = open_source(given, spec, names)
+    if isinstance(given, pd.DataFrame) and roles.origin is None and source.header[0] in _across(source, [], spec):
+        source = Frame(given, source.name, keep_index=True)
+    taken = [source.header[at] for at in locate_all(names, source.header, source.name).values()]
+    headers = _across(source, taken, spec)
+    if not headers:
+        raise InputError(
+            f"{source.name} has no columns named by ages or periods, only {some(source.header, 12)}. "
+            "For a long triangle give data.columns.date or age; for a wide one check data.header_row."
+        )
+    before = source.header[: source.header.index(headers[0])]
+    if (origin := roles.origin) is None:
+        free = [name for name in before if name not in taken]
+        free = [name for name in free if not re.fullmatch(r"column \d+", name)] or free[-1:]
+        origin = required(free[0] if len(free) == 1 else None, "origin", "the origin periods")
+    if roles.named("case_reserve", "case_reserve_change", "bulk_reserve") or (roles.paid and roles.incurred):
+        raise InputError("A wide triangle holds one measure, named by data.measure. For more, use a long table.")
+    measure = spec.measure or ("incurred" if roles.incurred else "paid")
+    spec = spec.model_copy(update={"columns": roles.model_copy(update={"origin": origin}), "measure": measure})
+    table = load_table(source, spec, [origin, *names, *headers], amounts=[*headers, *roles.named("premium")])
+    if unused := [name for name in source.header if name not in [origin, *taken, *headers]]:
+        table.notes.append(f"{source.name}: columns that are not used: {some(unused, 12)}.")
+    return spec, wide_cells(filtered(without_clutter(table, origin), spec.filter), spec, headers)
+
+
+def _across(source: Source, taken: list[str], spec: DataSpec) -> list[str]:
+    return development_headers([name for name in source.header if name not in taken], source.name, spec)

@@ -1,0 +1,117 @@
+"""Which rows of a table are data: not blank rows, totals, footnotes, or rows outside ``data.filter``."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from icr.core.arrays import Bools
+from icr.core.errors import InputError, some, unknown
+from icr.io.column import Column, label
+from icr.io.numbers import parse_numbers
+from icr.io.table import Table, warn
+
+TOTAL_WORDS = r"(?:grand ?|sub-? ?)?totals?|totale|totaal|totalt|totaux|sum|summe|suma|gesamt\w*|insgesamt|итого|всего"
+_TOTAL = rf"(?:^|[\s(*-])(?:{TOTAL_WORDS})(?:$|[\s:)*])"
+_FOOTNOTE = r"^[#*]|^[-=_]{3}|\pL\S*\s+\S|\pL:|^\(?[0-9]+ \pL|^end$"
+_TRUTHS = {True: ("true", "yes", "y", "on"), False: ("false", "no", "n", "off")}
+
+
+def without_clutter(table: Table, anchor: str) -> Table:
+    """Drop the rows that are no data, and note them. ``anchor`` is a column that every row of data fills."""
+    column = table[anchor]
+    repeated = f"^{re.escape(column.name)}$"
+    suspect = column.blank | column.matches(f"{_TOTAL}|{repeated}|^[^0-9]*$|{_FOOTNOTE}")
+    if suspect.any():
+        positions = np.flatnonzero(suspect)
+        rows = table.take(positions)
+        filled = np.sum([~each.blank for each in _distinct(rows)], axis=0)
+        unanchored = rows[anchor].blank | rows[anchor].matches(f"{_TOTAL}|^[^0-9]*$")
+        totals = unanchored & _anywhere(rows, _TOTAL)
+        headers = np.all([each.blank | each.matches(f"^{re.escape(each.name)}$") for each in _distinct(rows)], axis=0)
+        below_data = positions > np.flatnonzero(~suspect).max(initial=len(table))
+        footnotes = (filled == 1) & _anywhere(rows, _FOOTNOTE) & (below_data | _anywhere(rows, "^#")) & ~totals
+        kinds = {"blank": filled == 0, "repeated header": headers & (filled > 0), "total": totals, "note": footnotes}
+        keep = np.ones(len(table), bool)
+        keep[positions[np.any(list(kinds.values()), axis=0)]] = False
+        last = np.flatnonzero(keep)[-1:]
+        if not totals.any() and _is_bare_total(table, last, keep):
+            keep[last] = False
+            kinds["total"] = positions == last
+        for kind, found in kinds.items():
+            if found.any():
+                table.notes.append(f"{table.source}: left out {kind} rows: {some(rows[anchor].rows[found])}.")
+        data = table if keep.all() else table.take(np.flatnonzero(keep))
+        if totals.sum() == 1:
+            _compare_total(data, rows.take(np.flatnonzero(totals)))
+        table = data
+    if not len(table):
+        raise InputError(f"{table.source} has a header but no rows of data. Check {table.key}.path.")
+    return table
+
+
+def _distinct(table: Table) -> list[Column]:
+    return list({column.name: column for column in table.columns.values()}.values())
+
+
+def _anywhere(table: Table, pattern: str) -> Bools:
+    return np.asarray(np.any([column.matches(pattern) for column in table.columns.values()], axis=0))
+
+
+def _adds_up(stated: float, values: np.ndarray) -> bool:
+    """Whether a total is the sum, allowing for rounding in what was shown."""
+    return bool(abs(stated - np.nansum(values)) <= 0.5 * len(values) ** 0.5 + 1e-9 * abs(stated))
+
+
+def _is_bare_total(table: Table, last: np.ndarray, keep: Bools) -> bool:
+    """Whether the last row holds nothing but the sums of the rows above."""
+    amounts = [name for name in table.columns if name in table.amount_columns]
+    row = table.take(last)
+    if not last.size or not all(row[name].blank[0] for name in table.columns if name not in amounts):
+        return False
+    columns = [table.try_numbers(name).values[keep] for name in amounts if not row[name].blank[0]]
+    return bool(columns) and all(_adds_up(values[-1], values[:-1]) for values in columns)
+
+
+def _compare_total(data: Table, total: Table) -> None:
+    for name in data.amount_columns:
+        if name in data.columns and not total[name].blank[0]:
+            values = data.try_numbers(name).values
+            readings = [_number(total, name, mark) for mark in ".,"]
+            if np.isnan(readings).all():
+                continue
+            if not any(_adds_up(stated, values) for stated in readings):
+                problem = f"is given as the total, but the rows add up to {np.nansum(values):,.2f}"
+                warn(total[name].describe(np.array([True]), problem, "Check that no rows are missing."))
+            return
+
+
+def _number(table: Table, name: str, mark: Any) -> float:
+    return float(parse_numbers(table[name], mark).values[0])
+
+
+def filtered(table: Table, conditions: Mapping[str, Sequence[Any]]) -> Table:
+    """The rows that hold one of the listed values in each column."""
+    if not conditions:
+        return table
+    keep = np.ones(len(table), bool)
+    for name, values in conditions.items():
+        coded = table[name].coded
+        texts = coded.texts.to_pylist()
+        folded = np.array([text.casefold() for text in texts], dtype=object)
+        chosen = np.zeros(len(texts), bool)
+        for value in values:
+            # YAML reads Yes and No as truth values.
+            spellings = _TRUTHS[value] if isinstance(value, bool) else (label(value).strip().casefold(),)
+            found = np.isin(folded, spellings)
+            if not found.any() and label(value):
+                raise InputError(
+                    f"data.filter, column '{name}' of {table[name].source}: {unknown('value', value, texts)}"
+                )
+            chosen |= found
+        keep &= coded.spread(chosen, any(not label(value) for value in values))
+    if not keep.any():
+        raise InputError(f"No row of {table.source} meets every condition in data.filter. Loosen it.")
+    table.notes.append(f"{table.source}: data.filter keeps {keep.sum():,} of {len(table):,} rows.")
+    return table.take(np.flatnonzero(keep))

@@ -1,0 +1,221 @@
+"""The config's ``data:`` section: where the data is, and what each column means."""
+
+import codecs
+import datetime
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from icr.core.errors import InputError, unknown
+from icr.core.periods import Grain, first_day, last_day
+
+
+def _listed(value: Any) -> Any:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple | set | range | np.ndarray | pd.Series | pd.Index) else [value]
+
+
+def _date_text(value: Any) -> Any:
+    if isinstance(value, np.datetime64):
+        return str(value.astype("datetime64[D]"))
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, str | int | np.integer):
+        last_day(str(value))
+        return str(value)
+    return value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed)]
+DateText = Annotated[str, BeforeValidator(_date_text)]
+Decimal = Literal[".", ","]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, arbitrary_types_allowed=True, coerce_numbers_to_str=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suggest(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping):
+            for key, value in keys.items():
+                if key not in cls.model_fields:
+                    raise unknown("key", key, cls.model_fields)
+                choices = _choices(cls.model_fields[key].annotation)
+                if choices and isinstance(value, str) and value not in choices:
+                    raise unknown(key, value, choices)
+        return keys
+
+
+def _choices(hint: Any) -> list[str]:
+    return [hint] if isinstance(hint, str) else [choice for part in get_args(hint) for choice in _choices(part)]
+
+
+class Columns(_Section):
+    """For each role, the user's column."""
+
+    claim: Names = []
+    origin: str | None = None
+    date: str | None = None
+    age: str | None = None
+    paid: str | None = None
+    case_reserve: str | None = None
+    case_reserve_change: str | None = None
+    incurred: str | None = None
+    reported: str | None = None
+    closed: str | None = None
+    status: str | None = None
+    segment: Names = []
+    features: Names = []
+    categorical: Names = []
+    premium: str | None = None
+    bulk_reserve: str | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        for roles in (("date", "age"), ("case_reserve", "case_reserve_change", "incurred")):
+            if len(given := [role for role in roles if getattr(self, role)]) > 1:
+                raise InputError(f"Give only one of {' and '.join(given)}: each follows from the other.")
+        return self
+
+    def named(self, *roles: str) -> list[str]:
+        """The columns that have these roles, or any role, once each."""
+        names = (name for role in roles or type(self).model_fields for name in _listed(getattr(self, role)))
+        return list(dict.fromkeys(names))
+
+
+class FileSpec(_Section):
+    """A file, and those facts of its spelling that the file itself may leave open."""
+
+    path: Path | None = None
+    sheet: str | None = None
+    header_row: Annotated[int, Field(ge=1)] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Decimal | None = None
+    date_order: DateOrder | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_path(cls, value: Any) -> Any:
+        return {"path": value} if isinstance(value, str | Path) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except LookupError:
+            raise InputError(f"'{name}' is not an encoding. Try utf-8, utf-16, cp1252 or cp1251.") from None
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, text: str | None) -> str | None:
+        text = "\t" if text in ("tab", "\\t") else text
+        if text is not None and (len(text) != 1 or not text.isascii() or text in '"\r\n\0'):
+            raise InputError(f"The delimiter is one character such as ',' or ';', or the word tab, not '{text}'.")
+        return text
+
+
+class ClaimTableSpec(FileSpec):
+    """A second table with a row per claim. ``claim`` names its claim number, if that differs."""
+
+    claim: Names = []
+
+
+class ExposureColumns(_Section):
+    """Roles in an exposure table: ``start`` and ``end`` for policies, or ``origin`` for periods."""
+
+    start: str | None = None
+    end: str | None = None
+    origin: str | None = None
+    exposure: str | None = None
+    premium: str | None = None
+    segment: Names = []
+    features: Names = []
+    categorical: Names = []
+
+
+class ExposureSpec(FileSpec):
+    """A table of policies, or of exposure by period."""
+
+    columns: ExposureColumns = Field(default_factory=ExposureColumns)
+
+
+class DataSpec(FileSpec):
+    """How a table becomes Claims or a Triangle. Every key is described in docs/data.md."""
+
+    kind: Literal["claims", "triangle"] = "claims"
+    cumulative: bool | None = None
+    grain: Grain | None = None
+    development_grain: Grain | None = None
+    year_end: Annotated[int, Field(ge=1, le=12)] = 12
+    origins: tuple[DateText, DateText] | None = None
+    valuation: DateText | None = None
+    filter: dict[str, Annotated[list[Any], BeforeValidator(_listed), Field(min_length=1)]] = {}
+    columns: Columns = Field(default_factory=Columns)
+    first_age: Literal[0, 1] | None = None
+    measure: Literal["paid", "incurred"] | None = None
+    claims: ClaimTableSpec | pd.DataFrame | None = None
+    exposure: ExposureSpec | pd.DataFrame | None = None
+
+    @field_validator("claims", "exposure", mode="before")
+    @classmethod
+    def _table(cls, value: Any, info: Any) -> Any:
+        # Checked here, so that a mistake is reported once and not for each side of the union.
+        if value is None or isinstance(value, pd.DataFrame):
+            return value
+        model = ClaimTableSpec if info.field_name == "claims" else ExposureSpec
+        return model.model_validate(value)
+
+    @model_validator(mode="after")
+    def _origins_in_order(self) -> Self:
+        first, last = self.origin_range
+        if first is not None and last is not None and first > last:
+            raise InputError(f"origins runs backwards, from {first} to {last}. Put the earlier first.")
+        return self
+
+    @classmethod
+    def parse(cls, keys: Mapping[str, Any]) -> Self:
+        """Check a ``data:`` section; any fault is an InputError that names its key."""
+        try:
+            return cls.model_validate(keys)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            key = ".".join(["data", *map(str, problem["loc"])])
+            raise InputError(f"{key}: {problem['msg'].removeprefix('Value error, ')}") from None
+
+    def relative_to(self, folder: Path) -> Self:
+        """A copy whose paths start from this folder."""
+
+        def moved(spec: Any) -> Any:
+            if isinstance(spec, FileSpec) and spec.path is not None:
+                return spec.model_copy(update={"path": folder / spec.path.expanduser()})
+            return spec
+
+        return moved(self).model_copy(update={"claims": moved(self.claims), "exposure": moved(self.exposure)})
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every file that is read."""
+        return [spec.path for spec in (self, self.claims, self.exposure) if isinstance(spec, FileSpec) and spec.path]
+
+    @property
+    def origin_range(self) -> tuple[np.datetime64, np.datetime64] | tuple[None, None]:
+        """The first and last day of ``origins``."""
+        if self.origins is None:
+            return None, None
+        return first_day(self.origins[0], self.year_end), last_day(self.origins[1], self.year_end)
+
+    @property
+    def complete_to(self) -> np.datetime64 | None:
+        """The last day of ``valuation``."""
+        return None if self.valuation is None else last_day(self.valuation, self.year_end)

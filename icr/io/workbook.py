@@ -1,0 +1,101 @@
+"""Excel and OpenDocument workbooks."""
+
+import zipfile
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+from icr.core.errors import InputError, some, unknown
+from icr.io.column import Column, label
+from icr.io.headers import HEAD_ROWS, count_found, find_header, header_names, simplified
+from icr.io.limits import check_bytes
+from icr.io.spec import FileSpec
+
+
+def _open(path: Path) -> CalamineWorkbook:
+    try:
+        size = path.stat().st_size
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+        check_bytes(size, path.name, workbook=True)
+        with path.open("rb") as stream:
+            return CalamineWorkbook.from_filelike(stream)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path.name} cannot be opened as a workbook ({error}). "
+            "Save it again without a password, or unpack it if it is an archive."
+        ) from None
+
+
+def _heads(book: CalamineWorkbook) -> dict[str, list[list[str]]]:
+    """The first rows, as text, of each worksheet that has any."""
+    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    rows = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=HEAD_ROWS) for name in names}
+    return {name: [[label(cell) for cell in row] for row in head] for name, head in rows.items() if head}
+
+
+def sheets_with_tables(path: Path) -> list[str]:
+    """The sheets that hold more than a few lines of notes, the largest first."""
+    sizes = {name: _table_size(head) for name, head in _heads(_open(path)).items()}
+    return sorted((name for name in sizes if sizes[name]), key=lambda name: -sizes[name])
+
+
+def _table_size(head: list[list[str]]) -> int:
+    counts = [sum(cell[-1:].isdigit() for cell in row) for row in head]
+    return sum(count for count in counts if count > 1)
+
+
+class Sheet:
+    """One sheet: the one named, or else the only one that has the wanted columns."""
+
+    def __init__(self, path: Path, file: FileSpec, wanted: Sequence[str], key: str) -> None:
+        book = _open(path)
+        try:
+            self.sheet = self._choose(book, path.name, file.sheet, wanted, key)
+            cells = book.get_sheet_by_name(self.sheet).to_python(skip_empty_area=False)
+        except CalamineError as error:
+            raise InputError(f"{path.name} is damaged ({error}). Save it again.") from None
+        self.name = f"{path.name}, sheet '{self.sheet}'"
+        head = [[label(cell) for cell in row] for row in cells[:HEAD_ROWS]]
+        self._header_at = find_header(head, wanted) if file.header_row is None else file.header_row - 1
+        if self._header_at >= len(cells):
+            raise InputError(f"{self.name} has {len(cells)} rows, and no header. Check {key}.sheet and header_row.")
+        self.header = header_names([label(cell) for cell in cells[self._header_at]])
+        self.notes = [f"{self.name}: header in row {self._header_at + 1}."]
+        self._path = path
+        self._body = cells[self._header_at + 1 :]
+
+    @staticmethod
+    def _choose(book: CalamineWorkbook, source: str, sheet: str | None, wanted: Sequence[str], key: str) -> str:
+        names = book.sheet_names
+        if sheet is not None:
+            for name in [name for name in names if name == sheet] + names:
+                if simplified(name) == simplified(sheet):
+                    return name
+            if sheet.isdecimal() and 1 <= int(sheet) <= len(names):
+                return names[int(sheet) - 1]
+            raise InputError(f"{source}: {unknown('sheet', sheet, names)}")
+        heads = _heads(book) if len(names) > 1 else {}
+        fit = {
+            name: (count_found(head[find_header(head, wanted)], wanted), _table_size(head) > 0)
+            for name, head in heads.items()
+        }
+        best = [name for name in fit if fit[name] == max(fit.values())] or names[:1]
+        if len(best) > 1:
+            raise InputError(f"{source} has several sheets that could be meant: {some(best, 20)}. Set {key}.sheet.")
+        return best[0]
+
+    def load(self, positions: Collection[int], amounts: Collection[int]) -> dict[int, Column]:
+        """These columns, with numbers as they are stored and not as they are shown."""
+        rows = np.arange(len(self._body)) + self._header_at + 2
+        columns = {}
+        for position in positions:
+            cells: list[Any] = [None if row[position] == "" else row[position] for row in self._body]
+            numeric = all(cell is None or type(cell) in (int, float) for cell in cells)
+            values = np.array(cells, dtype=float if numeric else object)
+            columns[position] = Column(self.header[position], self.name, values, rows)
+        return columns
