@@ -50,7 +50,7 @@ class Resampler:
         return [(number, min(size, draws - start)) for number, start in enumerate(range(0, draws, size))]
 
     def _refit(self, amounts: Floats) -> Floats:
-        smooth = self.smoother.density(amounts, keep_sign=True) * self.cells.area
+        smooth = self.smoother.smoothed(amounts)
         return self.regrouping.future(*marginal_integration(smooth, self.cells.known), self.latest_age)
 
     def __call__(self, chunk: tuple[int, int]) -> tuple[Floats, Floats, Floats]:

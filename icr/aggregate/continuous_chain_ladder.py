@@ -10,6 +10,7 @@ from icr.aggregate.continuous_bootstrap import Resampler, lumps_by_age
 from icr.aggregate.continuous_density import Cells, Kernel, LocalLinear, cross_validated, rule_of_thumb
 from icr.aggregate.continuous_projection import (
     Regrouping,
+    connected,
     dispersion,
     finest_dates,
     marginal_integration,
@@ -112,7 +113,9 @@ class ContinuousChainLadder(Method):
                 continue
             cells, amounts = _cells(triangle, row, self.basis)
             lumps = np.full(triangle.grid.width, dispersion(amounts, cells.known))
-            if self.basis != "paid":
+            if not amounts.any():
+                squares, lumps = amounts, np.zeros_like(lumps)
+            elif self.basis != "paid":
                 squares, lumps = np.abs(amounts), np.fmax(lumps, 1.0)
             elif moments is None:
                 squares = np.abs(amounts) * np.nan_to_num(lumps)
@@ -124,7 +127,7 @@ class ContinuousChainLadder(Method):
                 bandwidths = choose(cells, amounts, squares, self.kernel)
             else:
                 bandwidths = np.array(self.bandwidths) / _months(triangle.grid)
-            smooth = LocalLinear(cells, self.kernel, bandwidths).density(amounts, keep_sign=True) * cells.area
+            smooth = LocalLinear(cells, self.kernel, bandwidths).smoothed(amounts)
             densities[name] = Density(bandwidths, marginal_integration(smooth, cells.known)[1], lumps)
         return densities
 
@@ -150,29 +153,28 @@ class ContinuousChainLadder(Method):
         triangle, grid = bins.triangle(), data.grid
         densities, notes = self._densities_for(bins)
         regrouping, latest_age = Regrouping.between(triangle.grid, grid), triangle.latest_age(self.basis)
-        ranged = self.draws and all(np.isfinite(each.lumps).all() for each in densities.values())
         payments, draws, failures, blind = [], [], {}, []
         for row, (name, density) in enumerate(densities.items()):
             cells, amounts = _cells(triangle, row, self.basis)
             smoother = LocalLinear(cells, self.kernel, density.bandwidths)
-            smooth = smoother.density(amounts, keep_sign=True) * cells.area
+            smooth = smoother.smoothed(amounts)
             levels = origin_levels(smooth.sum(axis=-1), density.pattern, cells.known)
             if problem := _problem(triangle, row, self.basis, cells, density):
                 failures[name] = problem
-                levels, density = np.zeros_like(levels), replace(density, pattern=np.zeros_like(density.pattern))
+                levels, density = np.zeros_like(levels), Density(density.bandwidths, *np.zeros((2, len(cells.area))))
             payments.append(regrouping.future(levels, density.pattern, latest_age[row]))
             blind.append(not problem and amounts.any() and not levels[-1] and payments[-1].shape[-1] > 1)
-            if ranged:
+            if self.draws and np.isfinite(density.lumps).all():
                 fitted = cells, smoother, levels, density.pattern, density.lumps, latest_age[row]
                 resampler = Resampler(*fitted, regrouping, grid, self.seed, name)
                 chunks = map_chunks(resampler, resampler.chunks(self.draws))
                 draws.append([np.concatenate(part) for part in zip(*chunks, strict=True)])
 
         uncertainty = None
-        if ranged and all(np.isfinite(each[0]).all() for each in draws):
+        if len(draws) == len(densities) and all(np.isfinite(each[0]).all() for each in draws):
             uncertainty = Draws(*(np.stack(part, axis=1) for part in zip(*draws, strict=True)))
         elif self.draws:
-            notes.append("A triangle has too few cells to show their scatter, so there is no range.")
+            notes.append("A triangle has too few known cells to bootstrap, so there is no range.")
         text = "The latest accidents show nothing yet, so they get no reserve. Widen the bandwidths, or use cape_cod."
         notes += note_on(triangle.segments, np.array(blind), text)
         if triangle.grid.width < 2:
@@ -220,6 +222,8 @@ def _problem(triangle: Triangle, row: int, basis: str, cells: Cells, density: De
         origin = int(lone.argmax())
         cell = triangle.grid.cell_name(origin, int(given[origin].argmax()))
         return f"A density needs increments, and {cell} has no known neighbour. Use chain_ladder."
+    if not connected(cells.known):
+        return "Too few diagonals are known to compare one origin's increments with another's. Use chain_ladder."
     if not np.isfinite(density.pattern).all():
         return "Marginal integration does not settle on this triangle's gaps and negative cells. Use chain_ladder."
     return None

@@ -57,7 +57,9 @@ class Cells:
         time = np.append(0.0, ends)
         begun = time.clip(max=1)
         area = np.diff(begun**2 / 2 + time - begun)
-        return cls(known, np.diff(begun**3 / 6 + time * (time - begun) / 2) / area, area)
+        delay = np.diff(begun**3 / 6 + time * (time - begun) / 2) / area
+        # Rounded, so that noise in the last digit does not decide whether a cell on the kernel's edge is inside.
+        return cls(known, delay.round(8), area)
 
     @property
     def origin(self) -> Floats:
@@ -112,17 +114,27 @@ class LocalLinear:
         on_y = divide(covariance * inverse_x * mean_x - mean_y, var_y * (var_y > _NO_SPREAD), 0.0)
         on_x = -(mean_x + covariance * on_y) * inverse_x
         self.own_weight = (1 - on_x * mean_x - on_y * mean_y) * scale
-        self._on_x, self._on_y = on_x * scale, on_y * scale
+        self._on_x, self._on_y, self._area = on_x * scale, on_y * scale, cells.area
 
-    def density(self, amounts: Floats, keep_sign: bool = False) -> Floats:
-        """(..., rows, ages) the fitted amount per unit of area, from (..., origins, ages) increments, 0 where unknown.
-
-        With ``keep_sign``, a fit that overshoots zero, against the sign of the amounts around it, is zero.
-        """
+    def _fit(self, amounts: Floats) -> tuple[Floats, Floats]:
         level, tilted = self._x.down(amounts, 0), self._x.down(amounts, 1)
         around = self._y.across(level, 0)
         fit = self.own_weight * around + self._on_x * self._y.across(tilted, 0) + self._on_y * self._y.across(level, 1)
-        return np.where(fit * around > 0, fit, 0.0) if keep_sign else fit
+        return fit, around
+
+    def density(self, amounts: Floats) -> Floats:
+        """(..., rows, ages) the fitted amount per unit of area, from (..., origins, ages) increments, 0 if unknown."""
+        return self._fit(amounts)[0]
+
+    def smoothed(self, amounts: Floats) -> Floats:
+        """(..., origins, ages) the increments that the density gives, made to add up to the real ones.
+
+        A fit that overshoots zero, against the sign of the amounts around it, is zero.
+        """
+        fit, around = self._fit(amounts)
+        fit = np.where(fit * around > 0, fit, 0.0) * self._area
+        size, cells = np.abs(fit), (-2, -1)
+        return fit + size * divide((amounts - fit).sum(cells, keepdims=True), size.sum(cells, keepdims=True), 0.0)
 
 
 def cross_validation_score(cells: Cells, amounts: Floats, squares: Floats, kernel: Kernel, bandwidths: Floats) -> float:

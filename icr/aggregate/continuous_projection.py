@@ -19,6 +19,20 @@ def origin_levels(by_origin: Floats, pattern: Floats, known: Bools) -> Floats:
     return divide(by_origin, pattern @ known.T, 0.0)
 
 
+def _from_age_zero(known: Bools) -> bool:
+    return bool((known[:, :-1] >= known[:, 1:]).all())
+
+
+def connected(known: Bools) -> bool:
+    """Whether the known cells tie all their origins and ages together, as they must to tell level from pattern."""
+    if _from_age_zero(known):
+        return True
+    origins = np.arange(len(known)) == known.any(axis=1).argmax()
+    while (reached := known[:, known[origins].any(axis=0)].any(axis=1)).sum() > origins.sum():
+        origins = reached
+    return bool((origins == known.any(axis=1)).all())
+
+
 def marginal_integration(amounts: Floats, known: Bools) -> tuple[Floats, Floats]:
     """Levels (..., origins) and a pattern (..., ages) whose product has the row and column sums of ``amounts``.
 
@@ -26,7 +40,7 @@ def marginal_integration(amounts: Floats, known: Bools) -> tuple[Floats, Floats]
     ladder's, in closed form. Other shapes take Tee's iteration.
     """
     by_origin, by_age = amounts.sum(axis=-1), amounts.sum(axis=-2)
-    if (known[:, :-1] >= known[:, 1:]).all():
+    if _from_age_zero(known):
         n_known = known.sum(axis=-1)
         reaching = by_origin @ (n_known[:, None] > np.arange(known.shape[-1]))
         # What the origins that reach an age hold up to it: all that they hold, less every later column.
@@ -45,7 +59,7 @@ def marginal_integration(amounts: Floats, known: Bools) -> tuple[Floats, Floats]
         pattern = divide(by_age, levels @ known, 0.0)
         pattern = divide(pattern, np.abs(pattern).sum(axis=-1, keepdims=True), 0.0)
         last, levels = levels, origin_levels(by_origin, pattern, known)
-        if np.allclose(levels, last, rtol=1e-10, atol=0):
+        if (np.abs(levels - last) <= 1e-10 * np.abs(levels).max(axis=-1, keepdims=True)).all():
             return levels, pattern
     return levels * np.nan, pattern * np.nan
 
@@ -55,6 +69,8 @@ def dispersion(amounts: Floats, known: Bools) -> float:
 
     It is a ratio of sums, because Pearson's mean of ratios is ruled by the nearly empty cells of a fine triangle.
     """
+    if known.sum() < known.any(axis=0).sum() + known.any(axis=1).sum():
+        return np.nan
     levels, pattern = marginal_integration(amounts, known)
     mean = np.where(known, np.outer(levels, pattern), 0.0)
     size = np.abs(mean)
