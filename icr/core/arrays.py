@@ -22,7 +22,7 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, default: float = np.nan
 def sum_by(index: tuple[ArrayLike, ...], amounts: ArrayLike | None, shape: tuple[int, ...]) -> Floats:
     """Add ``amounts`` (or count, given None) into an array of ``shape`` at ``index``."""
     flat = np.ravel_multi_index(tuple(np.asarray(axis) for axis in index), shape)
-    weights = None if amounts is None else np.asarray(amounts, dtype=float)
+    weights = np.ones(flat.shape) if amounts is None else np.asarray(amounts, dtype=float)
     sums = np.bincount(flat, weights, minlength=int(np.prod(shape)))
     return sums.astype(float, copy=False).reshape(shape)
 

@@ -295,8 +295,8 @@ class Claims:
     def _triangle(self) -> Triangle:
         return self.triangle_on(self.grid)
 
-    def triangle_on(self, grid: Grid) -> Triangle:
-        """The triangle on any grid; a cell that ends after this book's valuation is unknown."""
+    def triangle_on(self, grid: Grid, only: str | None = None) -> Triangle:
+        """The triangle on any grid, of all measures or ``only`` one. Cells after the valuation are unknown."""
         grid.check_size(len(self.keys))
         shape = (len(self.keys), grid.n_origins, grid.width)
         origin = grid.origin_calendar.index(self.origin) - grid.first_origin
@@ -313,7 +313,7 @@ class Claims:
             sums = [sum_by(cells, None if each is None else each[rows], shape) for each in amounts]
             for values in sums:
                 np.cumsum(values, axis=-1, out=values)
-                values[:, unknown] = np.nan
+                np.copyto(values, np.nan, where=unknown)
             return sums
 
         rows = self.transactions
@@ -322,9 +322,12 @@ class Claims:
             movements["incurred"] = rows.paid + rows.changes(rows.case_reserve)
         if rows.open is not None:
             movements["closed_count"] = -rows.changes(rows.open.astype(float), opening=1.0)
-        measures = dict(zip(movements, cumulate(rows.claim, rows.date, *movements.values()), strict=True))
-        [measures["reported_count"]] = cumulate(np.arange(len(self)), self.reported, None)
-        if rows.open is None and self.closed is not None:
+        movements = {name: amounts for name, amounts in movements.items() if only in (None, name)}
+        sums = cumulate(rows.claim, rows.date, *movements.values()) if movements else []
+        measures = dict(zip(movements, sums, strict=True))
+        if only in (None, "reported_count"):
+            [measures["reported_count"]] = cumulate(np.arange(len(self)), self.reported, None)
+        if rows.open is None and self.closed is not None and only in (None, "closed_count"):
             settled = np.flatnonzero(~np.isnat(self.closed))
             [measures["closed_count"]] = cumulate(settled, self.closed[settled], None)
         return Triangle(grid, measures, self.keys, earned_by_origin(self.exposure, "premium", self.segments, grid))

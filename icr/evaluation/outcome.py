@@ -1,6 +1,8 @@
 """A forecast beside what was paid afterwards."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -25,10 +27,19 @@ class Outcome:
 
     expected: Floats
     actual: Floats
-    expected_flows: Floats
-    actual_flows: Floats
     law: Law | None
     placed: Bools
+    _flows: Callable[[], tuple[Floats, Floats]]
+
+    @property
+    def expected_flows(self) -> Floats:
+        """(rows, future periods), worked out on first use: on a daily triangle they cost more than the rest."""
+        return self._flows()[0]
+
+    @property
+    def actual_flows(self) -> Floats:
+        """(rows, future periods)."""
+        return self._flows()[1]
 
     def totals(self) -> pd.DataFrame:
         """``expected, actual, error, percentile`` for each of the forecast's rows."""
@@ -46,36 +57,41 @@ class Outcome:
 def compare(forecast: Forecast, data: Data) -> Outcome:
     """Score a forecast on ``data``, the whole extract from which it was given an earlier part."""
     grid = forecast.grid
-    later = data.triangle_on(grid) if isinstance(data, Claims) else data
+    later = data.triangle_on(grid, forecast.measure) if isinstance(data, Claims) else data
     known = later.cumulative(forecast.measure)[:, : grid.n_origins, : grid.width]
     position = pd.Index(later.segments).get_indexer(pd.Index(forecast.segments))
-    paid, projected = np.zeros(known.shape[:2]), np.zeros(known.shape)
-    paid[position], projected[position] = forecast.paid, forecast.payments[..., : grid.width]
+    paid, expected = np.zeros((2, *known.shape[:2]))
+    paid[position], payments = forecast.paid, forecast.payments[..., : grid.width]
 
     seen = ~np.isnan(known) & ~grid.past
     scored = np.asarray(seen.any(axis=-1))
     last = grid.width - 1 - seen[..., ::-1].argmax(axis=-1)
     covered = scored[..., None] & (np.arange(grid.width) <= last[..., None])
-    projected = np.where(covered, projected, 0.0)
+    expected[position] = payments.sum(axis=-1, where=covered[position])
     actual = np.where(scored, np.take_along_axis(known, last[..., None], -1)[..., 0] - paid, 0.0)
-    increments = np.diff(np.where(grid.past, paid[..., None], known), axis=-1, prepend=paid[..., None])
 
-    ahead = grid.periods_ahead()
-    horizon = int(np.broadcast_to(ahead, seen.shape)[seen].max(initial=0))
+    horizon = int((last - grid.diagonal)[scored].max(initial=0))
     whole_diagonals = (last == (grid.diagonal + horizon).clip(max=grid.width - 1)) & scored
     placed = np.asarray((whole_diagonals | (grid.diagonal >= grid.width - 1)).all(axis=-1))
-    timed = forecast.by_period(covered.astype(float)) > 0
 
     def by_row(values: Floats, given: Bools) -> Floats:
         rows = np.where(given, values, np.nan)[position]
         total = np.where(given.any(axis=0), values.sum(axis=0), np.nan)
         return rows if forecast.segments == [TOTAL] else np.vstack([rows, total])
 
+    @cache
+    def flows() -> tuple[Floats, Floats]:
+        projected = np.zeros(known.shape)
+        projected[position] = payments
+        increments = np.diff(np.where(grid.past, paid[..., None], known), axis=-1, prepend=paid[..., None])
+        timed = forecast.by_period(covered.astype(float)) > 0
+        ahead, seen_later = (forecast.by_period(np.where(covered, each, 0.0)) for each in (projected, increments))
+        return by_row(ahead, timed), by_row(seen_later, timed)
+
     return Outcome(
-        expected=by_row(projected.sum(axis=-1), scored),
+        expected=by_row(expected, scored),
         actual=by_row(actual, scored),
-        expected_flows=by_row(forecast.by_period(projected), timed),
-        actual_flows=by_row(forecast.by_period(np.where(covered, increments, 0.0)), timed),
+        _flows=flows,
         law=forecast.law(horizon) if horizon else None,
         placed=np.append(placed[position], placed[position].all())[: len(forecast.rows)],
     )
