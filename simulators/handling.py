@@ -27,6 +27,11 @@ class Rows(NamedTuple):
     open: Bools
 
 
+def joined(parts: list[Rows]) -> Rows:
+    """The rows of these parts, one after the other."""
+    return Rows._make(np.concatenate([part[field] for part in parts]) for field in range(len(Rows._fields)))
+
+
 @dataclass(frozen=True, eq=False)
 class _Files:
     """Consecutive rows grouped by claim, given the (claims,) numbers of rows."""
@@ -144,4 +149,4 @@ def draw_rows(rng: np.random.Generator, line: Line, claims: Accidents, first_day
     recovered = closed[owed] + 1 + rng.exponential(line.recovery_days, k).clip(max=3650)
     amount = (np.bincount(main.claim, main.paid, n)[owed] * _beta(rng, line.recovery_size, k)).round(2)
     recoveries = Rows(owed, recovered, -amount, np.zeros(k), np.zeros(k, dtype=bool))
-    return Rows(*map(np.concatenate, zip(main, reopening, reclosing, recoveries, strict=True)))
+    return joined([main, reopening, reclosing, recoveries])

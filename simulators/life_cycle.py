@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from simulators.accidents import draw_accidents, exposure_by_month
-from simulators.handling import Rows, draw_rows
+from simulators.handling import Rows, draw_rows, joined
 from simulators.line import Line
 from simulators.portfolio import Portfolio, Simulator, Year, check_size, day_number, run_off_horizon, timestamps
 
@@ -78,7 +78,7 @@ class LifeCycle(Line, Simulator):
         features = [*dict.fromkeys(name for line in lines.values() for name in line.features), "claimant_age"]
         table = _table(
             pd.concat(claims, ignore_index=True),
-            Rows(*map(np.concatenate, zip(*rows, strict=True))),
+            joined(rows),
             ["line", *features] if self.lines else features,
         )
         columns: dict[str, Any] = {

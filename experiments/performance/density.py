@@ -66,9 +66,10 @@ def main() -> None:
     """Time both on every kernel, and publish the table."""
     from threadpoolctl import threadpool_limits
 
+    cases: list[tuple[int, Kernel]] = [*((60, each) for each in get_args(Kernel)), (120, "epanechnikov")]
     rows = []
     with threadpool_limits(1):
-        for months, kernel in [*((60, each) for each in get_args(Kernel)), (120, "epanechnikov")]:
+        for months, kernel in cases:
             problem = (*counts(months), kernel, BANDWIDTHS)
             slow, reference = _best_time(partial(point_by_point, *problem), 3)
             fast, fit = _best_time(partial(all_at_once, *problem), 30)

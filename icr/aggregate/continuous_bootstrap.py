@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from icr.aggregate.continuous_density import Cells, LocalLinear
-from icr.aggregate.continuous_projection import Regrouping, marginal_integration
+from icr.aggregate.continuous_projection import Regrouping, marginal_integration, pooled_levels
 from icr.core.arrays import Floats, Ints, divide, random_stream
 from icr.core.grid import Grid
 
@@ -35,6 +35,7 @@ class Resampler:
 
     cells: Cells
     smoother: LocalLinear
+    pools: Ints
     levels: Floats
     pattern: Floats
     lumps: Floats
@@ -51,7 +52,9 @@ class Resampler:
 
     def _refit(self, amounts: Floats) -> Floats:
         smooth = self.smoother.smoothed(amounts)
-        return self.regrouping.future(*marginal_integration(smooth, self.cells.known), self.latest_age)
+        pattern = marginal_integration(smooth, self.cells.known)[1]
+        levels = pooled_levels(smooth, pattern, self.cells.known, self.pools)
+        return self.regrouping.future(levels, pattern, self.latest_age)
 
     def __call__(self, chunk: tuple[int, int]) -> tuple[Floats, Floats, Floats]:
         """One chunk's draws by origin, by future period, and by future period without the tail."""

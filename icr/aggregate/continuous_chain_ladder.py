@@ -14,10 +14,11 @@ from icr.aggregate.continuous_projection import (
     dispersion,
     finest_dates,
     marginal_integration,
-    origin_levels,
+    pooled_levels,
+    pools,
 )
 from icr.aggregate.development import note_on
-from icr.core.arrays import Floats
+from icr.core.arrays import Floats, sum_by
 from icr.core.chunks import map_chunks
 from icr.core.claims import Claims, Transactions
 from icr.core.errors import InputError, some
@@ -157,15 +158,15 @@ class ContinuousChainLadder(Method):
         for row, (name, density) in enumerate(densities.items()):
             cells, amounts = _cells(triangle, row, self.basis)
             smoother = LocalLinear(cells, self.kernel, density.bandwidths)
-            smooth = smoother.smoothed(amounts)
-            levels = origin_levels(smooth.sum(axis=-1), density.pattern, cells.known)
+            first = pools(density.pattern, cells.known, density.bandwidths[0])
+            levels = pooled_levels(smoother.smoothed(amounts), density.pattern, cells.known, first)
             if problem := _problem(triangle, row, self.basis, cells, density):
                 failures[name] = problem
                 levels, density = np.zeros_like(levels), Density(density.bandwidths, *np.zeros((2, len(cells.area))))
             payments.append(regrouping.future(levels, density.pattern, latest_age[row]))
             blind.append(not problem and amounts.any() and not levels[-1] and payments[-1].shape[-1] > 1)
             if self.draws and np.isfinite(density.lumps).all():
-                fitted = cells, smoother, levels, density.pattern, density.lumps, latest_age[row]
+                fitted = cells, smoother, first, levels, density.pattern, density.lumps, latest_age[row]
                 resampler = Resampler(*fitted, regrouping, grid, self.seed, name)
                 chunks = map_chunks(resampler, resampler.chunks(self.draws))
                 draws.append([np.concatenate(part) for part in zip(*chunks, strict=True)])
@@ -203,7 +204,7 @@ def _second_moments(claims: Claims) -> list[Floats]:
     """
     rows = claims.transactions
     size = np.abs(rows.paid)
-    products = size**2, size * np.bincount(rows.claim, size)[rows.claim]
+    products: list[Floats] = [size**2, size * sum_by((rows.claim,), size, (len(claims),))[rows.claim]]
     books = (replace(claims, transactions=Transactions(rows.claim, rows.date, each)) for each in products)
     return [book.triangle().incremental("paid") for book in books]
 

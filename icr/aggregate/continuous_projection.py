@@ -11,12 +11,33 @@ from icr.core.grid import Grid
 from icr.core.periods import Calendar, Grain
 
 _MAX_ROUNDS = 5000
+_ENOUGH_SHOWN = 0.25
 _COARSER: dict[Grain, Grain] = {"month": "quarter", "quarter": "half_year", "half_year": "year"}
 
 
-def origin_levels(by_origin: Floats, pattern: Floats, known: Bools) -> Floats:
+def _levels(by_origin: Floats, pattern: Floats, known: Bools) -> Floats:
     """(..., origins) each origin's sum, over the part of the (..., ages) pattern that it has shown."""
     return divide(by_origin, pattern @ known.T, 0.0)
+
+
+def pools(pattern: Floats, known: Bools, bandwidth: float) -> Ints:
+    """(origins,) the first of the origins from which each takes its level: itself, unless it is very young.
+
+    A young origin's level is a ratio of two tiny numbers, from the corner where the density is poorest. So it
+    joins the origins before it, within the bandwidth, until together they have shown a quarter of one pattern.
+    """
+    shown, origin = known @ np.abs(pattern), np.arange(len(known))
+    before = np.append(0.0, shown.cumsum())
+    first = np.searchsorted(before, before[1:] - _ENOUGH_SHOWN, side="right") - 1
+    reach = np.where(known.any(axis=-1), np.ceil(min(bandwidth, len(known))) - 1, 0).astype(np.int64)
+    return np.asarray(first.clip((origin - reach).clip(0), origin))
+
+
+def pooled_levels(amounts: Floats, pattern: Floats, known: Bools, first: Ints) -> Floats:
+    """(..., origins) the level of each origin's pool, which runs from ``first`` to itself."""
+    origin = np.arange(len(known))
+    members = (first <= origin[:, None]) & (origin[:, None] <= origin)
+    return divide(amounts.sum(axis=-1) @ members, pattern @ known.T @ members, 0.0)
 
 
 def _from_age_zero(known: Bools) -> bool:
@@ -53,12 +74,12 @@ def marginal_integration(amounts: Floats, known: Bools) -> tuple[Floats, Floats]
         shrink = np.where(usable, divide(before, held, 1.0), earlier)[..., :0:-1]
         shares = np.cumprod(np.concatenate([np.ones_like(tiny), shrink], axis=-1), axis=-1)[..., ::-1]
         pattern = np.diff(shares, axis=-1, prepend=0.0)
-        return origin_levels(by_origin, pattern, known), pattern
+        return _levels(by_origin, pattern, known), pattern
     levels = np.ones_like(by_origin)
     for _ in range(_MAX_ROUNDS):
         pattern = divide(by_age, levels @ known, 0.0)
         pattern = divide(pattern, np.abs(pattern).sum(axis=-1, keepdims=True), 0.0)
-        last, levels = levels, origin_levels(by_origin, pattern, known)
+        last, levels = levels, _levels(by_origin, pattern, known)
         if (np.abs(levels - last) <= 1e-10 * np.abs(levels).max(axis=-1, keepdims=True)).all():
             return levels, pattern
     return levels * np.nan, pattern * np.nan
@@ -76,7 +97,10 @@ def dispersion(amounts: Floats, known: Bools) -> float:
     size = np.abs(mean)
     leverage = divide(size, size.sum(axis=0), 0.0), divide(size, size.sum(axis=1, keepdims=True), 0.0)
     spare = (size * (1 - leverage[0]) * (1 - leverage[1])).sum()
-    return float(((amounts - mean) ** 2).sum() / spare) if spare > 1e-9 * size.sum() else np.nan
+    if spare <= 1e-9 * size.sum():
+        # The few amounts are fitted exactly, so each is taken as one lump.
+        return float(divide((amounts**2).sum(), np.abs(amounts).sum(), 0.0))
+    return float(((amounts - mean) ** 2).sum() / spare)
 
 
 def finest_dates(claims: Claims, basis: str) -> Grain:

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from icr.core.arrays import Floats, Ints, divide
 from icr.core.claims import Claims
@@ -36,14 +37,12 @@ class Days:
     @classmethod
     def of(cls, claims: Claims, segment: int) -> Self:
         """The days of the segment at this position."""
-        grid, origin, valuation = claims.grid, claims.origin.view(np.int64), int(claims.valuation.astype(np.int64))
-        first = (
-            origin.min() if claims.first_origin is None else np.datetime64(claims.first_origin, "D").astype(np.int64)
-        )
-        end = grid.origin_calendar.end(grid.origins[-1])
+        grid, origin, valuation = claims.grid, claims.origin.view(np.int64), _number(claims.valuation)
+        first = int(origin.min()) if claims.first_origin is None else _number(claims.first_origin)
+        last = _number(grid.origin_calendar.end(grid.origins[-1]))
         if claims.last_origin is not None and claims.last_origin < claims.valuation:
-            end = np.asarray(claims.last_origin, dtype="datetime64[D]")
-        day = np.arange(first, end.astype(np.int64) + 1)
+            last = _number(claims.last_origin)
+        day = np.arange(first, last + 1)
         own = (claims.segment == segment) & (origin >= day[0]) & (origin <= day[-1])
         exposure = _weekly_exposure(claims.exposure, claims.segments[segment], day, valuation)
         return cls(
@@ -73,6 +72,10 @@ class Days:
     def reported_share(self, cdf: Floats) -> Floats:
         """(..., days) the share of each day's claims that is reported by the valuation."""
         return np.where(self.age >= 0, cdf[..., self.age.clip(0, cdf.shape[-1] - 1)], 0.0)
+
+
+def _number(date: ArrayLike) -> int:
+    return int(np.asarray(date, dtype="datetime64[D]").view(np.int64))
 
 
 def _weekly_exposure(table: pd.DataFrame | None, segment: str, day: Ints, valuation: int) -> Floats | None:

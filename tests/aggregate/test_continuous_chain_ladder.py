@@ -143,3 +143,11 @@ def test_bad_resolutions(book):
         forecast(book.as_of(2019).with_grain("month"), resolution="year")
     with pytest.raises(InputError, match="too many to smooth"):
         forecast(replace(book.as_of(2019), first_origin=np.datetime64("2000-01-01")), resolution="day")
+
+
+def test_accidents_too_young_to_show_anything_take_the_level_of_those_before():
+    simulator = Poisson(claims_per_month=300, reported_within={120: 0, 700: 1})
+    known = claims_of(simulator, grain="month").as_of(2002)
+    smooth = forecast(known, basis="reported_count", bandwidths=(24, 2))
+    assert smooth.origins()["ultimate"].tail(4).to_numpy() == pytest.approx(300, rel=0.2)
+    assert "get no reserve" in forecast(known, basis="reported_count", bandwidths=UNSMOOTHED).notes[0]
