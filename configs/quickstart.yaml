@@ -1,0 +1,15 @@
+# The main job on a simulated portfolio: four claim-level pipelines beside two triangle methods.
+#   icr run configs/quickstart.yaml
+name: quickstart               # the MLflow experiment, and the folder under results/
+seed: 1
+data:
+  # Qiu's (2019) sample 5: the mix of short- and long-tailed claims shifts from year to year,
+  # which a triangle cannot see. The run-off is simulated too, and scores the forecasts.
+  simulator: {name: frank_copula, sample: "5"}
+methods:
+  - chain_ladder
+  - odp
+  - {method: cascade, name: network, learner: mlp}
+  - {method: modified_cascade, name: forest, learner: random_forest}
+  - {method: cascade, name: svm, learner: svm}
+  - {method: cascade, name: glm, learner: glm}

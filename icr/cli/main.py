@@ -1,0 +1,143 @@
+"""The ``icr`` command. Each command imports its work when it is called, so that help comes at once."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import icr
+from icr.core.errors import IcrError, InputError
+
+app = typer.Typer(
+    help="Claims reserving: a reserve for every claim beside the triangle methods, back-tested and tracked.",
+    epilog="Exit status: 0 done; 1 a method failed or the run was cut short; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    # A traceback with local variables would print claims.
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config; `icr init` writes one.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the config, as in data.grain=quarter."),
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"icr {icr.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    config: ConfigPath,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder; results/NAME by default.")] = None,
+    valuation: Annotated[
+        list[str] | None, typer.Option(metavar="DATE", help="Value at this date or period's end. Can be repeated.")
+    ] = None,
+    settings: Settings = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Cores to use; all by default.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Do only what a stopped run left undone.")] = False,
+) -> None:
+    """Fit the config's methods, score them, and write the results."""
+    from icr.cli.run import run_command
+
+    raise typer.Exit(run_command(config, out, valuation, settings, jobs, scheduler, resume))
+
+
+@app.command()
+def init(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A claims file or a triangle.")] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it; - prints it.")] = Path("icr.yaml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace a config that is already there.")] = False,
+) -> None:
+    """Write a commented config: for a file, with its columns guessed; else a simulated example."""
+    from icr.cli.init import init_command
+
+    init_command(file, out, force)
+
+
+@app.command()
+def check(config: ConfigPath, settings: Settings = None) -> None:
+    """Show how the data was read, and what is odd in it."""
+    from icr.cli.check import check_command
+
+    check_command(config, settings)
+
+
+@app.command()
+def simulate(
+    config: ConfigPath,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv, .csv.gz or .parquet file.")],
+    settings: Settings = None,
+    replication: Annotated[int, typer.Option(metavar="N", min=1, help="Which of a study's portfolios.")] = 1,
+) -> None:
+    """Write the config's simulated claims to a file."""
+    from icr.cli.simulate import simulate_command
+
+    simulate_command(config, out, settings, replication)
+
+
+@app.command()
+def predict(
+    model_uri: Annotated[str, typer.Argument(metavar="MODEL_URI", help="As `icr run` prints it, or a model's folder.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An extract laid out like the fitted one.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The CSV file; standard output by default.")] = None,
+    valuation: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Default: the model's own, or a later extract's last date.")
+    ] = None,
+    table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="claims, origins, cash_flows or summary; the finest by default.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Reserve an extract with a model that a run logged."""
+    from icr.cli.predict import predict_command
+
+    predict_command(model_uri, file, out, valuation, table, settings)
+
+
+@app.command()
+def methods(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A method, learner or simulator.")] = None,
+) -> None:
+    """List the methods, their parameters and the data that each needs; or explain one."""
+    from icr.cli.methods import methods_command
+
+    methods_command(name)
+
+
+@app.command()
+def ui(port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On this machine only.")] = 5000) -> None:
+    """Serve the MLflow UI on this project's runs."""
+    from icr.cli.ui import ui_command
+
+    raise typer.Exit(ui_command(port))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn icr's errors into a message and an exit status."""
+    # Before NumPy loads: tasks use one BLAS thread, so starting more is wasted.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(arguments, prog_name="icr")
+    except IcrError as error:
+        from icr.cli.display import complain
+
+        complain("Error", str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,43 @@
+"""``icr predict``."""
+
+import sys
+from pathlib import Path
+
+from icr.cli.display import complain, errors, output, say, show
+from icr.cli.files import written_whole
+from icr.cli.settings import overrides
+from icr.core.errors import InputError
+from icr.runs.caught import caught_warnings
+from icr.runs.csv_files import csv_bytes
+from icr.runs.model import forecast_table, load_model
+
+_ROWS_ON_A_TERMINAL = 20
+
+
+def predict_command(
+    model_uri: str, file: Path, out: Path | None, valuation: str | None, table: str | None, settings: list[str] | None
+) -> None:
+    """Print the totals, and write the table to ``out`` or down a pipe."""
+    if out is not None and out.resolve() == file.resolve():
+        raise InputError(f"--out would overwrite {file}. Choose another name.")
+    model = load_model(model_uri)
+    with caught_warnings() as messages:
+        forecast = model.forecast(file, valuation, overrides(settings))
+    rows = forecast_table(forecast, table)
+    piped = out is None and not output.is_terminal
+    console = errors if piped else output
+    title = f"{model.card['name']}, fitted at {model.card['valuation']}: reserves at {forecast.valuation}"
+    show(forecast.summary().tail(_ROWS_ON_A_TERMINAL), title, console=console)
+    for note in forecast.notes:
+        say(f"Note: {note}", "dim", console)
+    for message in [*messages, *(f"segment {name}: {reason}" for name, reason in forecast.failures.items())]:
+        complain("Warning", message)
+    if piped:
+        sys.stdout.buffer.write(csv_bytes(rows))
+    elif out is None:
+        show(rows.head(_ROWS_ON_A_TERMINAL))
+        say(f"\nThese are the first of {len(rows):,} rows. --out FILE writes them all.")
+    else:
+        with written_whole(out) as partial:
+            partial.write_bytes(csv_bytes(rows))
+        say(f"\nWrote {len(rows):,} rows to {out}")

@@ -1,0 +1,125 @@
+"""``icr run``: its progress bar, and what it prints at the end."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+
+from icr.cli.display import complain, errors, printable, say, show
+from icr.cli.settings import overrides
+from icr.core.segments import TOTAL
+from icr.runs.config import load_config
+from icr.runs.results import Results
+from icr.runs.runner import Listener, default_folder, run
+
+_INTERRUPTED = 130
+_MOST_NOTES = 12
+_FORMATS = {
+    **dict.fromkeys(["error", "bias"], "{:+.2%}"),
+    **dict.fromkeys(["mape", "run_off_mape"], "{:.2%}"),
+    **dict.fromkeys(["percentile", "coverage", "ks"], "{:.2f}"),
+    "seconds": "{:.1f}",
+}
+
+
+class _Bar(Listener):
+    """A progress bar on a terminal. In a log, a line for each step, and one for each tenth of a long run."""
+
+    def __init__(self) -> None:
+        self.bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TextColumn("{task.fields[count]}"),
+            TimeElapsedColumn(),
+            console=errors,
+            transient=True,
+            disable=not errors.is_terminal,
+        )
+        self._task: TaskID | None = None
+        self._total: int | None = None
+        self._logged: object = None
+
+    def progress(self, doing: str, done: int = 0, total: int | None = None) -> None:
+        count = f"{done:,}/{total:,}" if total else ""
+        if self._task is None or total != self._total:
+            if self._task is not None:
+                self.bar.remove_task(self._task)
+            self._task, self._total = self.bar.add_task("", total=total, count=""), total
+        self.bar.update(self._task, description=printable(doing), completed=done, count=count)
+        step = done * 10 // total if total else doing
+        if not errors.is_terminal and step != self._logged:
+            say(f"{count} {doing}".strip(), console=errors)
+            self._logged = step
+
+    def problem(self, message: str) -> None:
+        complain("Warning", message)
+
+
+def run_command(
+    config: Path,
+    out: Path | None,
+    valuation: list[str] | None,
+    settings: list[str] | None,
+    jobs: int | None,
+    scheduler: str | None,
+    resume: bool,
+) -> int:
+    """Run a config, and return the exit status."""
+    checked = load_config(config, overrides(settings) | ({"valuation": valuation} if valuation else {}))
+    folder, listener = out or default_folder(checked), _Bar()
+    try:
+        with listener.bar:
+            results = run(checked, folder, jobs=jobs, scheduler=scheduler, resume=resume, listener=listener)
+    except KeyboardInterrupt:
+        complain("Stopped", "what was finished is kept. Run the same command with --resume.")
+        return _INTERRUPTED
+    say(results.config["run"]["data"])
+    _show_tables(results)
+    _show_notes(results.notes)
+    say(f"\nResults: {folder}{os.sep}")
+    if (folder / "report.html").exists():
+        say(f"Report:  {folder / 'report.html'}")
+    if results.run_id:
+        say(f"MLflow:  experiment '{results.config['name']}', run {results.run_id}. Open it with: icr ui")
+    for name, uri in results.model_uris.items():
+        say(f"Model:   {uri}  {name}")
+    no_report = checked.keys.report and not (folder / "report.html").exists()
+    return 1 if len(results.failures) or no_report else 0
+
+
+def _show_tables(results: Results) -> None:
+    totals = results.summary[results.summary["segment"] == TOTAL]
+    if totals.empty:
+        return
+    latest, replications = totals["valuation"].max(), results.config["replications"]
+    columns = ["reserve", "rbns", "ibnr", "std_error", "expected", "actual", "error", "percentile", "seconds"]
+    table = totals[totals["valuation"] == latest].groupby("name", sort=False)[columns].mean()
+    table = table.drop(columns="percentile") if replications > 1 else table
+    # A column that only repeats the reserve is left out.
+    for column in ("rbns", "expected"):
+        if ((table[column] - table["reserve"]).abs().dropna() < 0.5).all():
+            table = table.drop(columns=column)
+    means = f", means of {replications:,} replications" if replications > 1 else ""
+    show(table.reset_index(), f"Reserves at {latest}{means}", _FORMATS)
+    scores = results.scores[["name", "outcomes", "mape", "bias", "rmse", "run_off_mape", "coverage", "ks"]]
+    if len(scores) and scores["outcomes"].max() > 1:
+        same = (scores["run_off_mape"] - scores["mape"]).abs().fillna(0).max() < 1e-6
+        show(scores.drop(columns=["run_off_mape"] if same else []), "Back-test of the totals", _FORMATS)
+
+
+def _show_notes(notes: pd.DataFrame) -> None:
+    """Each distinct message once, with the methods that gave it."""
+    kinds = {"note": "Note", "data": "Warning", "warning": "Warning", "segment_failure": "Warning", "failure": "Failed"}
+    if len(notes):
+        say()
+    for kind, heading in kinds.items():
+        rows = notes[notes["kind"] == kind]
+        where = ("segment " + rows["segment"] + ": ").fillna("")
+        messages = list(rows.groupby(where + rows["message"], sort=False)["name"])
+        for message, names in messages[:_MOST_NOTES]:
+            who = ", ".join(names.dropna().unique())
+            text = f"{who}: {message}" if who else str(message)
+            say(f"{heading}: {text}", "dim") if kind == "note" else complain(heading, text)
+        if len(messages) > _MOST_NOTES:
+            complain(heading, f"{len(messages) - _MOST_NOTES:,} more are in notes.csv.")

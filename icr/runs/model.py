@@ -1,0 +1,123 @@
+"""A fitted method together with the way to read its data: what a run logs, and ``icr predict`` uses."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from icr.core.claims import Claims
+from icr.core.errors import DataWarning, InputError, unknown
+from icr.core.forecast import Forecast
+from icr.core.method import Data, Method
+from icr.core.periods import DateLike, last_day
+from icr.io.read import read
+from icr.io.spec import DataSpec
+from icr.runs.config import load_values
+from icr.runs.sources import control_totals
+from icr.runs.stored import loads
+
+STORED_FILE = "model.icr"
+TABLES = ("claims", "origins", "cash_flows", "summary")
+
+Extract = str | os.PathLike[str] | pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """``card`` holds the entry's ``name`` and ``grain``, the ``valuation`` of the fit, the ``reading``
+    keys and ``control_totals`` of its extract, and whether it gives reserves ``per_claim``.
+    """
+
+    method: Method
+    card: dict[str, Any]
+
+    def forecast(
+        self, extract: Extract, valuation: DateLike | None = None, overrides: Mapping[str, Any] | None = None
+    ) -> Forecast:
+        """Reserve an extract without refitting. ``overrides`` are dotted keys of the ``data`` section.
+
+        The fitted extract is valued as in its run, and any other at its last date.
+        """
+        if stray := [key for key in overrides or {} if not key.startswith("data.")]:
+            raise InputError(f"A fitted model's {stray[0]} cannot be changed, only keys that begin with data.")
+        keys = load_values({"data": self.card["reading"]}, overrides)[0]["data"]
+        data = self._read(extract, keys, valuation)
+        if valuation is None:
+            same = np.allclose(control_totals(data), self.card["control_totals"], rtol=1e-12, atol=1e-6)
+            valuation = self.card["valuation"] if same else data.valuation
+        known = data.as_of(valuation)
+        _warn_of_stale_keys(known, DataSpec.parse(keys))
+        if self.card["grain"] and isinstance(known, Claims):
+            known = known.with_grain(self.card["grain"])
+        return self.method.predict(known)
+
+    def _read(self, extract: Extract, keys: dict[str, Any], valuation: DateLike | None) -> Data:
+        """The extract, held to the config's ``data.valuation`` only where that can still be meant."""
+        spec = DataSpec.parse(keys)
+        source = extract if isinstance(extract, pd.DataFrame) else Path(extract)
+        if isinstance(source, pd.DataFrame) and spec.claims is not None and set(spec.columns.named()) <= set(source):
+            keys = keys | {"claims": None}
+        if (end := spec.complete_to) is None or (valuation is not None and last_day(valuation, spec.year_end) <= end):
+            return read(source, **keys)
+        whole = read(source, **keys | {"valuation": None})
+        if valuation is not None:
+            return whole
+        if whole.valuation > end:
+            raise InputError(
+                f"The model's config says that the data is complete to {end}, but this extract runs to "
+                f"{whole.valuation}. Give the valuation that you want."
+            )
+        declared = read(source, **keys)
+        same = np.allclose(control_totals(declared), self.card["control_totals"], rtol=1e-12, atol=1e-6)
+        return declared if same else whole
+
+
+def _warn_of_stale_keys(data: Data, spec: DataSpec) -> None:
+    def warn(message: str) -> None:
+        warnings.warn(message, DataWarning, stacklevel=4)
+
+    if (last := spec.origin_range[1]) is not None and last < data.valuation:
+        warn(f"The model reads origins up to {last} only. For later ones, set data.origins.")
+    if isinstance(data, Claims) and data.exposure is not None:
+        last_origin = data.calendar.start(data.grid.origins[-1])
+        if (end := data.exposure["end"].max()) < last_origin:
+            warn(f"The exposure ends on {end:%Y-%m-%d}, so later origins have none. Set data.exposure to a later file.")
+
+
+def forecast_table(forecast: Forecast, table: str | None = None) -> pd.DataFrame:
+    """One of ``TABLES`` with the valuation in front; by default the claims if there are any, else the origins."""
+    table = table or ("origins" if forecast.claims is None else "claims")
+    if table not in TABLES:
+        raise unknown("table", table, TABLES)
+    rows = forecast.claims if table == "claims" else getattr(forecast, table)()
+    if rows is None:
+        raise InputError("This method gives no reserves by claim. Ask for origins, or use a claim-level method.")
+    rows = rows.astype({name: str for name in ("claim", "segment", "origin") if name in rows})
+    rows.insert(0, "valuation", str(forecast.valuation))
+    return rows
+
+
+def load_model(uri: str | os.PathLike[str]) -> Model:
+    """A logged model, by its MLflow address or from its folder. Nothing in it is run as code."""
+    place = os.fspath(uri)
+    if Path(place).exists():
+        return _from_disk(Path(place))
+    if not place.startswith(("models:/", "runs:/")):
+        raise InputError(f"{place} is no model. Give models:/ID, models:/NAME/VERSION, runs:/ID/model or a folder.")
+    from icr.runs.store import downloaded
+
+    with downloaded(place) as folder:
+        return _from_disk(folder)
+
+
+def _from_disk(path: Path) -> Model:
+    file = path / "data" / STORED_FILE if path.is_dir() else path
+    try:
+        return Model(*loads(file.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path} is not a model of icr's: {STORED_FILE} cannot be read ({error.strerror}).") from None

@@ -1,0 +1,256 @@
+"""One run, from its config to its result files and MLflow."""
+
+import datetime
+import os
+import platform
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import icr
+from icr.core.claims import Claims
+from icr.core.errors import InputError, MethodError
+from icr.core.periods import last_day
+from icr.runs.assemble import assemble, file_name
+from icr.runs.caught import caught_warnings
+from icr.runs.config import Config, ConfigLike, load_config
+from icr.runs.errors import RunError, RunWarning, TrackingError
+from icr.runs.folder import PREVIOUS, Folder
+from icr.runs.results import FORMAT, Results
+from icr.runs.rows import triangle_rows
+from icr.runs.sources import Book, Simulated, Source, control_totals, open_source
+from icr.runs.store import probe, tracking_uri
+from icr.runs.tasks import Extract, Plan, Task
+from icr.runs.workers import run_locally
+
+_LIBRARIES = ["numpy", "pandas", "scipy", "scikit-learn", "statsmodels", "xgboost", "xgboost-cpu", "torch", "lifelines"]
+_RESUME = "What was finished is kept: run the same command with --resume."
+
+
+class Listener:
+    """Hears how a run is going. This one shows no progress, and passes problems on as warnings."""
+
+    def progress(self, doing: str, done: int = 0, total: int | None = None) -> None:
+        """The run has begun a step; ``done`` of ``total`` forecasts are made."""
+
+    def problem(self, message: str) -> None:
+        """Something is wrong that does not stop the run."""
+        warnings.warn(message, RunWarning, stacklevel=4)
+
+
+def default_folder(config: Config) -> Path:
+    """Where ``icr run`` writes without ``--out``."""
+    return Path("results", file_name(config.keys.name))
+
+
+def run(
+    config: ConfigLike | Config,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    listener: Listener | None = None,
+) -> Results:
+    """Run a config, given as a path or a mapping, as ``icr run`` does.
+
+    Without ``out`` the files go to a temporary folder that lasts as long as the results. The keys
+    of ``overrides`` are dotted, as in ``data.grain``. A method that fails does not raise an error:
+    look at the results' ``failures``.
+    """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {jobs}.")
+    if jobs and scheduler:
+        raise InputError("--jobs counts this machine's cores, which --scheduler does not use. Give one of them.")
+    if resume and out is None:
+        raise InputError("Only a run with a folder can be resumed. Give out.")
+    checked = config if isinstance(config, Config) else load_config(config, overrides)
+    source = open_source(checked.keys.data, checked.folder, checked.keys.seed)
+    if checked.keys.replications > 1 and not isinstance(source, Simulated):
+        raise InputError("Only a simulator can give several replications. Remove the key replications.")
+
+    folder = Folder(Path(tempfile.mkdtemp(prefix="icr-") if out is None else out).absolute())
+    this = _Run(checked, source, folder, listener or Listener())
+    if out is None:
+        # If the run stops, the folder goes with it; if not, with its results.
+        remove = weakref.finalize(this, shutil.rmtree, folder.path, True)
+    try:
+        with folder.held(source.files()):
+            results = this.complete(jobs, scheduler, resume)
+    except OSError as error:
+        raise RunError(
+            f"The results cannot be written to {folder.path}: {error.strerror or error}. {_RESUME}"
+        ) from None
+    except RunError as error:
+        raise RunError(f"{error} {_RESUME}") from None
+    if out is None:
+        remove.detach()
+        weakref.finalize(results, shutil.rmtree, folder.path, True)
+    return results
+
+
+def _versions() -> dict[str, str]:
+    versions = {"icr": icr.__version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions
+
+
+def valuations_of(config: Config, book: Book, extract: Extract) -> list[np.datetime64]:
+    """The config's valuations in order, or the data's own; any that the data cannot have is refused."""
+    dates = sorted({last_day(each, book.calendar.year_end) for each in config.keys.valuation}) or [book.valuation]
+    # A triangle is valued on its last diagonal up to the date, so two dates can be one.
+    return sorted({extract.known(date).valuation for date in dates})
+
+
+class _Run:
+    def __init__(self, config: Config, source: Source, folder: Folder, listener: Listener) -> None:
+        self.config, self.source, self.folder, self.listener = config, source, folder, listener
+
+    def complete(self, jobs: int | None, scheduler: str | None, resume: bool) -> Results:
+        if self.config.tracking:
+            try:
+                probe(tracking_uri())
+            except TrackingError as error:
+                self.listener.problem(f"{error} The run goes on, and its results will be written.")
+        self.listener.progress("reading the data")
+        with caught_warnings() as data_warnings:
+            book = self.source.load()
+            plan = self._plan(book)
+            triangles = triangle_rows(plan.first.known(plan.valuations[-1]))
+        resolved = self._resolved(book, plan, triangles)
+        if finished := self.folder.begin(resolved, resume):
+            return finished
+        tasks = plan.tasks()
+        self._compute(plan, tasks, jobs, scheduler)
+        own = {"triangles": triangles, "notes": pd.DataFrame({"kind": "data", "message": data_warnings})}
+        results = self._write(resolved, len(tasks), own)
+        if self._track(results, plan) and all(self.folder.has(task.number) for task in tasks):
+            self.folder.finish()
+        return results
+
+    def _plan(self, book: Book) -> Plan:
+        """The plan, once every valuation and grain has proved possible."""
+        keys, tracking = self.config.keys, self.config.tracking
+        extract = Extract(book.data)
+        valuations = valuations_of(self.config, book, extract)
+        for entry in self.config.entries:
+            if entry.grain and not isinstance(book.data, Claims) and entry.grain != book.calendar.grain:
+                raise InputError(f"'{entry.name}' asks for another grain, which needs claims. Remove its grain.")
+        card = {"reading": book.reading, "valuation": str(valuations[-1]), "control_totals": control_totals(book.data)}
+        return Plan(
+            self.config.entries,
+            valuations,
+            extract,
+            keys.replications,
+            keys.detailed_replications or keys.replications,
+            self.source if isinstance(self.source, Simulated) else None,
+            card if tracking and tracking.models else None,
+        )
+
+    def _resolved(self, book: Book, plan: Plan, triangles: pd.DataFrame) -> dict[str, Any]:
+        record = {
+            "format": FORMAT,
+            "data": f"{self.source}: {book}",
+            "data_sha256": self.source.sha256(book),
+            "measures": list(triangles["measure"].unique()),
+            "versions": _versions(),
+        }
+        settled = {"data": self.source.resolved(), "valuation": [str(each) for each in plan.valuations], "run": record}
+        return self.config.resolved() | settled
+
+    def _compute(self, plan: Plan, tasks: list[Task], jobs: int | None, scheduler: str | None) -> None:
+        missing = [task for task in tasks if not self.folder.has(task.number)]
+        total = sum(task.size for task in tasks)
+        done = total - sum(task.size for task in missing)
+
+        def starting(task: Task) -> None:
+            self.listener.progress(plan.label(task), done, total)
+
+        if scheduler:
+            from icr.runs.cluster import run_on_cluster
+
+            finished = run_on_cluster(plan, missing, scheduler, starting)
+        else:
+            finished = run_locally(plan, missing, jobs, starting)
+        with closing(finished):
+            for task, piece in finished:
+                self.folder.keep(task.number, piece)
+                done += task.size
+
+    def _write(self, resolved: dict[str, Any], n_tasks: int, own: dict[str, pd.DataFrame]) -> Results:
+        self.listener.progress("writing the results")
+        resolved["run"]["finished"] = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        earlier = self.folder.earlier()
+        with self.folder.scratch() as staged:
+            results = assemble(self.folder, n_tasks, resolved, own, staged)
+            if earlier and results.summary.empty:
+                name, reason = results.failures.iloc[0][["name", "message"]]
+                raise MethodError(f"Every method failed, so the earlier results stay as they were. {name}: {reason}")
+            if self.config.keys.report and len(results.summary):
+                self.listener.progress("writing the report")
+                self._report(results, staged)
+            keep_earlier = bool(earlier and len(results.failures) and earlier.failures.empty)
+            self.folder.replace_results(staged, keep_earlier)
+        results.folder = self.folder.path
+        if keep_earlier:
+            self.listener.problem(f"A method failed, so the earlier results are kept in {results.folder / PREVIOUS}.")
+        return results
+
+    def _report(self, results: Results, target: Path) -> None:
+        with self._sparing_the_results("The report"):
+            from icr.report.write import write_report
+
+            # Made aside, so that half a report is never among the results.
+            (aside := target / "report").mkdir()
+            write_report(results, aside)
+            for file in aside.iterdir():
+                file.replace(target / file.name)
+
+    def _charts(self, results: Results, target: Path) -> Mapping[Path, str | None]:
+        with self._sparing_the_results("MLflow's charts"):
+            from icr.report.write import write_charts
+
+            target.mkdir()
+            return write_charts(results, target) if len(results.summary) else {}
+        return {}
+
+    @contextmanager
+    def _sparing_the_results(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError:
+            raise
+        except Exception as error:  # noqa: BLE001 - a fault in a chart must not cost the numbers
+            self.listener.problem(f"{what} could not be made: {type(error).__name__}: {error}")
+
+    def _track(self, results: Results, plan: Plan) -> bool:
+        """Whether MLflow has all that it should."""
+        if not (settings := self.config.tracking):
+            return True
+        self.listener.progress("logging to MLflow")
+        from icr.runs.tracking import track
+
+        def model(position: int) -> bytes | None:
+            with self.folder.piece(plan.latest_task(position)) as piece:
+                return piece.read(name) if (name := f"models/{position}") in piece.namelist() else None
+
+        try:
+            probe(tracking_uri())
+            with self.folder.scratch() as scratch:
+                track(results, self.folder, scratch, settings, self._charts(results, scratch / "charts"), model)
+        except TrackingError as error:
+            self.listener.problem(f"{error} The results are written; --resume will log them without refitting.")
+            return False
+        return True
