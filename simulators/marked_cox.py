@@ -26,6 +26,7 @@ class MarkedCox(CountSimulator, Arrivals):
       exposure is a number, or dates with the level that holds from each.
     - ``weekdays``: the shares of a week's claims, from Monday.
     - ``reported_within``: days, and the share of claims reported within them.
+    - ``max_delay``: claims that take more days than this are never reported, as under a time bar.
     - ``mean_claim``, ``claim_sigma``: the mean of the lognormal amount, and the standard deviation of its log.
     """
 

@@ -16,6 +16,7 @@ class Poisson(CountSimulator):
     - ``claims_per_month``: the mean.
     - ``reported_within``: days, and the share of claims reported within them. One entry makes the
       delay exponential.
+    - ``max_delay``: claims that take more days than this are never reported, as under a time bar.
     - ``mean_claim``, ``claim_sigma``: the mean of the lognormal amount, and the standard deviation of its log.
     """
 

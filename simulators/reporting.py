@@ -51,6 +51,7 @@ class CountSimulator(Simulator):
     start: datetime.date = datetime.date(1998, 1, 1)
     end: datetime.date = datetime.date(2002, 12, 31)
     reported_within: ReportedWithin
+    max_delay: Annotated[int, Field(ge=0)] | None = None
     mean_claim: Positive = 1000
     claim_sigma: Annotated[float, Field(ge=0, le=5)] = 1
 
@@ -71,6 +72,9 @@ class CountSimulator(Simulator):
         """The table for these (days,) numbers of accidents."""
         accident = np.repeat(self.days, counts)
         report = accident + draw_delays(rng, self.reported_within, len(accident))
+        if self.max_delay is not None:
+            in_time = report - accident <= self.max_delay
+            accident, report = accident[in_time], report[in_time]
         sigma = self.claim_sigma
         table = {
             "claim_id": np.arange(1, len(accident) + 1),

@@ -22,6 +22,11 @@ def test_poisson_months_and_exponential_delays():
     assert table["paid"].mean() == pytest.approx(1000, rel=0.015)
 
 
+def test_claims_past_the_time_bar_are_left_out():
+    every, barred = (Poisson(claims_per_month=100, max_delay=days).simulate(1).table for days in (None, 400))
+    assert delays(barred).tolist() == [days for days in delays(every) if days <= 400]
+
+
 @pytest.mark.parametrize("state", [0, 1])
 def test_weekly_counts_have_pascal_moments(state):
     arrivals = Arrivals(transitions=[[1, 0], [0, 1]], initial=np.eye(2)[state].tolist())
