@@ -66,7 +66,7 @@ def age_dates(
 
 
 def _lag_grain(ages: Ints, starts: Dates, origin_grain: Grain, spec: DataSpec) -> Grain:
-    """The length of one lag. In a triangle whose rows each end 4 lags before the one above, it is a quarter of a row."""
+    """The length of one lag. If each origin ends 4 lags before the previous one, a lag is a quarter of it."""
     if spec.kind == "triangle" and origin_grain != "day":
         origins, origin = np.unique(starts, return_inverse=True)
         last = np.zeros(origins.size, np.int64)

@@ -8,14 +8,15 @@ import pandas as pd
 
 from icr.core.arrays import Bools, Dates, Floats, Ints
 from icr.core.errors import InputError, some
-from icr.core.periods import MONTHS, Calendar, Grain
+from icr.core.periods import MONTHS, Calendar, Grain, first_day
 from icr.io.ages import age_dates, parse_age, read_ages
 from icr.io.column import Column
 from icr.io.dates import Periods, as_period_ends, is_month_end, parse_dates, spacing
+from icr.io.findings import warn
 from icr.io.plausibility import check_years
 from icr.io.rows import TOTAL_WORDS
 from icr.io.spec import DataSpec
-from icr.io.table import Table, required, warn
+from icr.io.table import Table, required
 
 _AMOUNTS = ("paid", "incurred", "case_reserve", "case_reserve_change", "bulk_reserve")
 
@@ -176,8 +177,9 @@ def _numbered_origins(column: Column, spec: DataSpec) -> Dates | None:
     if numbers.min() > 1 or np.ptp(numbers) >= numbers.size:
         return None
     calendar = Calendar(spec.grain or "year", spec.year_end)
-    warn(f"{column.source}, column '{column.name}' numbers the origins. Number 1 is taken to be the first of 2001.")
-    first = calendar.index(Calendar("year", spec.year_end).start(Calendar("year", spec.year_end).index("2001-01-01")))
+    message = f"{column.source}, column '{column.name}' numbers the origins. Number 1 is taken to begin the year 2001."
+    warn("numbered origins", message)
+    first = calendar.index(first_day(2001, spec.year_end))
     return column.coded.spread(calendar.start(first + numbers - 1), np.datetime64("NaT"))
 
 
@@ -190,6 +192,11 @@ def _diagonals(
     if ends is not distinct and (periods.last > origin)[slice(None) if filled is None else filled].all():
         # No origin has a cell dated on its own first day, so these are balances at the start of a day.
         ends = distinct - 1
+    if periods.grain == "month" and distinct.size > 1:
+        # 2021-01, 2021-04 and 2021-07 name quarters by their first months.
+        longer = Calendar(spacing(distinct), spec.year_end)
+        if (longer.start(longer.index(periods.first)) == periods.first).all():
+            ends = longer.end(longer.index(distinct))
     grain = min(spacing(ends), origin_grain, key=MONTHS.__getitem__)
     if (end := spec.complete_to) is not None and periods.grain != "day":
         return np.where((periods.first <= end) & (periods.last > end), end, ends[position]), grain

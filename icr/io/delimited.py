@@ -15,10 +15,10 @@ import pyarrow.csv
 
 from icr.core.errors import InputError
 from icr.io.column import Column, Positions, encode
+from icr.io.findings import warn
 from icr.io.headers import HEAD_ROWS, count_found, find_header, header_names
 from icr.io.limits import check_rows
 from icr.io.spec import FileSpec
-from icr.io.table import warn
 
 _HEAD_BYTES = 1 << 18
 _BLOCK_BYTES = 1 << 22
@@ -152,9 +152,8 @@ class Delimited:
                 column.refuse(broken, "runs on over other rows", "Close or remove its quote.")
         pa.default_memory_pool().release_unused()
         if self._guessed:
-            warn(
-                f"{self.name} is not UTF-8, and was read as {self.encoding}. If names look wrong, set {self._key}.encoding."
-            )
+            remedy = f"If names look wrong, set {self._key}.encoding."
+            warn("encoding", f"{self.name} is not UTF-8, and was read as {self.encoding}. {remedy}")
         return columns
 
     @property

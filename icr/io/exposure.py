@@ -11,11 +11,12 @@ from icr.core.errors import InputError, some
 from icr.core.periods import Calendar
 from icr.core.segments import TOTAL, segment_names
 from icr.io.claim_numbers import number_claims
+from icr.io.findings import warn
 from icr.io.headers import locate
 from icr.io.rows import filtered, without_clutter
 from icr.io.sources import load_table, open_source
 from icr.io.spec import DataSpec, ExposureColumns, ExposureSpec
-from icr.io.table import Table, warn
+from icr.io.table import Table
 
 _KEY = "data.exposure"
 _OWN_NAMES = ("start", "end", "origin", "exposure", "premium")
@@ -50,7 +51,7 @@ def read_exposure(spec: DataSpec, segments: list[str], calendar: Calendar, notes
         roles = roles.model_copy(update={"features": [name for name in source.header if name not in taken]})
     conditions = {name: values for name, values in spec.filter.items() if has(name)}
     if unmet := [name for name in spec.filter if name not in conditions and name not in names]:
-        warn(f"{source.name} has no column '{unmet[0]}', so data.filter narrows the claims but not their exposure.")
+        warn("exposure", f"{source.name} has no column '{unmet[0]}', so data.filter does not narrow the exposure.")
     columns = [*map(str, dates), *amounts, *roles.segment, *roles.features, *roles.categorical, *conditions]
     table = load_table(source, file, columns, amounts=amounts, dates=list(map(str, dates)), key=_KEY)
     table = filtered(without_clutter(table, str(dates[0])), conditions)
@@ -65,7 +66,7 @@ def _assemble(
     segment, keys = table.segments([] if segments is None else roles.segment)
     names = segment_names(keys)
     if lacking := sorted(set(segments or ()) - set(names)):
-        warn(f"{table.source} has no exposure for {some(lacking)}. Its segments are {some(names)}.")
+        warn("exposure", f"{table.source} has no exposure for {some(lacking)}. Its segments are {some(names)}.")
     columns = {"segment": np.array(names, dtype=object)[segment], "start": start, "end": end}
     for role in ("exposure", "premium"):
         if name := getattr(roles, role):
@@ -101,8 +102,9 @@ def with_premium_column(book: Claims, table: Table, spec: DataSpec, name: str) -
     rows = rows[position >= 0].dropna().drop_duplicates()
     if rows.duplicated(["segment", "origin"]).any():
         warn(
+            "premium",
             f"{table[name].source}, column '{name}' differs within a segment and origin, so it is not that origin's "
-            "premium and is not used. Give premiums in data.exposure, or list the column under data.columns.features."
+            "premium and is not used. Give premiums in data.exposure, or list the column under data.columns.features.",
         )
         return book
     exposure = {

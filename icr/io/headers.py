@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 
 from icr.core.errors import InputError, unknown
 
@@ -36,7 +37,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> int:
         return best
     fullest = max(filled, default=0)
     full = [position for position, count in enumerate(filled) if count >= max(fullest - 1, min(fullest, 2))]
-    for position, following in zip(full, full[1:], strict=False):
+    for position, following in pairwise(full):
         only_words = not any(re.fullmatch(r"[-+\d\s.,/:]*\d", cell) for cell in rows[following])
         if not (only_words and filled[following] > filled[position]):
             return position

@@ -20,7 +20,7 @@ _PARTS = (
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,{_GAPS}]*[0-9])?(?:[eE][-+]?[0-9]+)?)(?P<after>[^0-9]*)$"
 )
 _CURRENCY = re.compile(
-    r"[A-Z]{0,2}\$|[€£¥￥₹₽₩₪₺₴₦฿¤円元]|S?Fr\.?|[kK]r\.?|zł|Kč|Ft|Rs\.?|руб\.?|RM|\bR\b|"
+    r"[A-Z]{0,2}\$|[€£¥￥₹₽₩₪₺₴₦฿¤円元]|S?Fr\.?|[kK]r\.?|zł|Kč|Ft|Rs\.?|RM|\bR\b|"
     r"USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|RMB|INR|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|BRL|MXN|SGD|HKD|RUB|UAH|TRY|ILS|AED|SAR"
 )
 _DASHES = str.maketrans("\u2212\u2013\u2014", "---")

@@ -5,7 +5,7 @@ import numpy as np
 from icr.core.arrays import Bools, Dates, Floats
 from icr.core.periods import Calendar
 from icr.io.column import Column
-from icr.io.table import warn
+from icr.io.findings import flag, warn
 
 _FEW_STEPS = 5
 _GAP_YEARS = 5
@@ -31,8 +31,9 @@ def check_cumulative(declared: bool, before: Floats, after: Floats, where: str, 
     if looks_cumulative(before, after, paid=paid) == (not declared):
         seen = "often fall, as increments do" if declared else "hardly ever fall, as running totals do"
         warn(
+            "cumulative flag",
             f"{where}: data.cumulative is {str(declared).lower()}, but the amounts {seen}. "
-            f"If that is what they are, set it to {str(not declared).lower()}."
+            f"If that is what they are, set it to {str(not declared).lower()}.",
         )
 
 
@@ -59,6 +60,5 @@ def stray_years(dates: Dates) -> Bools:
 
 def check_years(column: Column, dates: Dates) -> None:
     """Warn of dates far from the rest, which stretch the triangle."""
-    if (stray := stray_years(dates)).any():
-        remedy = "Correct it if it is mistyped, or bound the data with data.origins and data.valuation."
-        warn(column.describe(stray, "is years away from the other dates", remedy))
+    remedy = "Correct it if it is mistyped, or bound the data with data.origins and data.valuation."
+    flag("stray year", column, stray_years(dates), "is years away from the other dates", remedy)

@@ -15,11 +15,12 @@ from icr.io.cells import Cells, development_headers, long_cells, wide_cells
 from icr.io.claim_numbers import join
 from icr.io.dates import NAT
 from icr.io.exposure import read_exposure, with_premium_column
+from icr.io.findings import warn
 from icr.io.headers import locate, locate_all
 from icr.io.rows import filtered, without_clutter
 from icr.io.sources import Frame, Input, Source, load_table, open_source
 from icr.io.spec import ClaimTableSpec, DataSpec
-from icr.io.table import Table, required, warn
+from icr.io.table import Table, required
 from icr.io.to_claims import to_claims
 from icr.io.to_triangle import to_triangle
 
@@ -43,8 +44,8 @@ def read(source: Input | None = None, **keys: Any) -> Claims | Triangle:
     ``valuation`` is the date to which the data is complete; by default, its last date.
 
     >>> rows = pd.DataFrame({"year": [2020, 2020, 2021], "lag": [1, 2, 1], "amount": [100, 150, 110]})
-    >>> triangle = read(rows, kind="triangle", cumulative=True, columns={"origin": "year", "age": "lag", "paid": "amount"})
-    >>> triangle.latest_diagonal().tolist()
+    >>> columns = {"origin": "year", "age": "lag", "paid": "amount"}
+    >>> read(rows, kind="triangle", cumulative=True, columns=columns).latest_diagonal().tolist()
     [[150.0, 110.0]]
     """
     return read_with_rows(source, DataSpec.parse(keys)).data
@@ -84,7 +85,9 @@ def _read_claims(given: Input | None, spec: DataSpec) -> Reading:
     if spec.measure:
         raise InputError("data.measure is for wide triangles. Leave it out, or set data.kind to triangle.")
     if roles.bulk_reserve:
-        warn("data.columns.bulk_reserve is used for triangles only. In claims, all that is unpaid is case reserve.")
+        warn(
+            "unused role", "data.columns.bulk_reserve is for triangles. In claims, all that is unpaid is case reserve."
+        )
     names = list(dict.fromkeys([*roles.named(), *spec.filter]))
     if spec.claims is None:
         table = _load(open_source(given, spec, names), spec, names, origin)

@@ -9,8 +9,9 @@ import numpy as np
 from icr.core.arrays import Bools
 from icr.core.errors import InputError, some, unknown
 from icr.io.column import Column, label
+from icr.io.findings import flag
 from icr.io.numbers import parse_numbers
-from icr.io.table import Table, warn
+from icr.io.table import Table
 
 TOTAL_WORDS = r"(?:grand ?|sub-? ?)?totals?|totale|totaal|totalt|totaux|sum|summe|suma|gesamt\w*|insgesamt|итого|всего"
 _TOTAL = rf"(?:^|[\s(*-])(?:{TOTAL_WORDS})(?:$|[\s:)*])"
@@ -83,7 +84,7 @@ def _compare_total(data: Table, total: Table) -> None:
                 continue
             if not any(_adds_up(stated, values) for stated in readings):
                 problem = f"is given as the total, but the rows add up to {np.nansum(values):,.2f}"
-                warn(total[name].describe(np.array([True]), problem, "Check that no rows are missing."))
+                flag("total row", total[name], np.array([True]), problem, "Check that no rows are missing.")
             return
 
 

@@ -1,6 +1,5 @@
 """The columns of one table, read on request as amounts, dates, labels or features."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from icr.core.arrays import Floats, Ints
-from icr.core.errors import DataWarning, InputError
+from icr.core.errors import InputError
 from icr.core.segments import no_segments
 from icr.io.column import Column, Positions, sorted_labels
 from icr.io.dates import Periods, parse_dates
@@ -18,11 +17,6 @@ from icr.io.spec import FileSpec
 
 # A feature with at least this share of numbers is a quantity, and its other values are mistakes.
 _MOSTLY = 0.95
-
-
-def warn(message: str) -> None:
-    """Tell the user of something in the data that deserves a look."""
-    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 @dataclass(frozen=True, eq=False)

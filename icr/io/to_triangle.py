@@ -10,9 +10,10 @@ from icr.core.periods import MONTHS, Calendar
 from icr.core.triangle import Triangle
 from icr.io.cells import Cells
 from icr.io.dates import is_month_end
+from icr.io.findings import flag, warn
 from icr.io.plausibility import check_cumulative
 from icr.io.spec import DataSpec
-from icr.io.table import combine, warn
+from icr.io.table import combine
 
 
 def to_triangle(cells: Cells, spec: DataSpec) -> Triangle:
@@ -75,7 +76,7 @@ def _last_diagonal(cells: Cells, cumulative: bool, filled: Bools, nonzero: Bools
     if moved == last or not (cumulative or origins.index(moved) == origins.index(cells.origin.max())):
         return last
     remedy = "They are read as not yet known. If they are real, set data.valuation."
-    warn(cells.describe(filled & (cells.date > moved), f"every cell after {moved} is zero", remedy))
+    flag("zeros in the future", cells, filled & (cells.date > moved), f"every cell after {moved} is zero", remedy)
     return moved
 
 
@@ -90,8 +91,8 @@ def _grid(cells: Cells, spec: DataSpec, valuation: np.datetime64) -> Grid:
         on_grid = development.end(development.index(dates[:-1])) == dates[:-1]
         if not on_grid.all() or MONTHS[development.grain] < MONTHS[cells.development_grain]:
             raise InputError(
-                f"{cells.table.source} has diagonals on {dates[-2]} and {dates[-1]}, but by {development.grain} it needs "
-                f"one on {previous}. Set data.valuation to the last regular diagonal, or choose a coarser data.grain."
+                f"{cells.table.source} has diagonals on {dates[-2]} and {dates[-1]}, but by {development.grain} it "
+                f"needs one on {previous}. Set data.valuation to the last regular diagonal, or use a coarser grain."
             )
     origin = origins.index(cells.origin)
     age = development.index(cells.date) - development.index(origins.start(origin))
@@ -136,16 +137,12 @@ class _Layout:
     def running(self, role: str) -> Floats:
         """(segments, origins, ages) the running total of increments; a cell without any has not moved."""
         cells, values = self.cells, self.cells.amounts[role]
-        if (blank := np.isnan(values) & self.inside).any():
-            warn(cells.describe(blank, "the blank increment is read as zero", "Fill it in if that is wrong."))
-        start = self.grid.development_calendar.index(cells.date[~np.isnan(values)]).min(
-            initial=self.grid.valuation_period
-        )
-        if self.grid.n_origins > 2 and start > self.grid.first_periods[2]:
-            warn(
-                f"{cells.table.source} has no increments before {cells.date[~np.isnan(values)].min(initial=self.grid.valuation)}, "
-                "so the older origins lack their early payments. Give cumulative amounts, or set data.origins."
-            )
+        blank = np.isnan(values) & self.inside
+        flag("blank amount", cells, blank, "the blank increment is read as zero", "Fill it in if that is wrong.")
+        start = cells.date[~np.isnan(values)].min(initial=self.grid.valuation)
+        if self.grid.n_origins > 2 and start > self.grid.origin_calendar.end(self.grid.first_origin + 1):
+            problem = f"has no increments before {start}, so the older origins lack their early payments"
+            warn("missing history", f"{cells.table.source} {problem}. Give cumulative amounts, or set data.origins.")
         sums = sum_by((cells.segment, self.origin, self.age), np.nan_to_num(values), self.shape)
         return np.where(self.grid.past, sums.cumsum(axis=-1), np.nan)
 
