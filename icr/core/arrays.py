@@ -27,6 +27,11 @@ def sum_by(index: tuple[ArrayLike, ...], amounts: ArrayLike | None, shape: tuple
     return sums.astype(float, copy=False).reshape(shape)
 
 
+def widened(values: Floats, width: int) -> Floats:
+    """The values with zeros added to the last axis, up to this length."""
+    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, width - values.shape[-1])])
+
+
 def random_stream(seed: int, *keys: str | int) -> np.random.Generator:
     """A generator that depends only on the seed and the keys.
 

@@ -2,21 +2,25 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from icr.core.arrays import Floats, divide, sum_by
+from icr.core.arrays import Floats, divide, sum_by, widened
 from icr.core.claims import Claims
 from icr.core.convert import rows_as_claims
 from icr.core.errors import InputError, MethodError
 from icr.core.forecast import Forecast
 from icr.core.method import Data, Method
 from icr.core.parameters import Count, Rate
+from icr.core.triangle import Triangle
 from icr.individual import timing
+from icr.individual.claim_tables import claims_table, furthest
+from icr.individual.distribution import Risks, Spread, simulate
 from icr.individual.ibnr import Severity, unreported_counts
+from icr.individual.risks import claim_risks, triangle_risks
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +29,13 @@ class Projection:
 
     ``reserves`` is (claims,). They stop at the triangle's last age, unless ``to_settlement``.
     A scheme with its own timing gives ``payments``, (segments, origins, ages), which must sum to
-    the reserves. ``excess_inflation`` is any yearly rate that the reserves hold above the past's mean.
+    the reserves. ``spread`` is its own measure of its errors, if it has one.
     """
 
     reserves: Floats
     payments: Floats | None = None
     to_settlement: bool = False
-    excess_inflation: float = 0.0
+    spread: Spread | Risks | None = None
     notes: tuple[str, ...] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -65,77 +69,108 @@ class ClaimMethod(Method):
         """(segments, origins, ages) claims expected to be reported in each future cell."""
         return unreported_counts(claims)
 
-    def _fit(self, data: Data) -> None:
+    def _project_rows(self, triangle: Triangle, rows: Claims) -> Projection:
+        """The projection of triangles, whose origin ``rows`` stand as claims."""
+        return self._project(rows)
+
+    def _check(self, data: Data) -> None:
         if data.grid.width < 2:
             raise MethodError(
                 "The data covers one period, so it shows no development. Use a finer grain, "
                 "or bornhuetter_ferguson with a pattern."
             )
+        if isinstance(data, Triangle):
+            blank = np.isnan(data.cumulative("paid"))
+            for segment, origin, age in np.argwhere(blank & data.grid.past & ~blank.all(axis=-1, keepdims=True))[:1]:
+                raise MethodError(
+                    f"Paid is unknown for segment {data.segments[segment]}, {data.grid.cell_name(origin, age)}, "
+                    "and a claim-level method needs whole histories. Use chain_ladder or auto."
+                )
+
+    def _fit(self, data: Data) -> None:
+        self._check(data)
         self._fit_claims(data if isinstance(data, Claims) else rows_as_claims(data))
 
     def _predict(self, data: Data) -> Forecast:
         claims = data if isinstance(data, Claims) else rows_as_claims(data)
-        grid, cell = claims.grid, (claims.segment, claims.origin_index)
-        shape = (len(claims.keys), grid.n_origins)
-        projection = self._project(claims)
-        if not np.isfinite(projection.reserves).all():
-            claim = claims.ids[np.isfinite(projection.reserves).argmin()]
-            raise MethodError(f"The reserve of claim {claim} is not finite. Try another learner, or auto.")
-        reserves, notes = projection.reserves, list(projection.notes)
-        if not projection.to_settlement and projection.payments is None:
-            reserves = np.where(grid.diagonal[claims.origin_index] < grid.width - 1, reserves, 0.0)
-        ultimates = claims.latest.paid + reserves
-        rbns = projection.payments
-        if rbns is None:
-            shares = timing.reported_shares(claims, ultimates, projection.to_settlement)
-            rbns = sum_by(cell, reserves, shape)[..., None] * shares
+        projection = self._project(claims) if isinstance(data, Claims) else self._project_rows(data, claims)
+        reserves, rbns = _reported(claims, projection)
+        ultimates, notes = claims.latest.paid + reserves, list(projection.notes)
 
         severity = Severity.fit(claims, ultimates) if isinstance(data, Claims) else None
-        ibnr = None
+        counts, ibnr = np.zeros((*rbns.shape[:2], claims.grid.width)), None
         if severity is not None and self.ibnr:
-            costs = self._unreported_counts(claims) * severity.by_cell
-            ibnr = timing.unreported_payments(claims, ultimates, costs, projection.to_settlement)
+            counts = self._unreported_counts(claims)
+            ibnr = timing.unreported_payments(claims, ultimates, counts * severity.by_cell, projection.to_settlement)
             width = max(rbns.shape[-1], ibnr.shape[-1])
-            rbns, ibnr = (np.pad(each, ((0, 0), (0, 0), (0, width - each.shape[-1]))) for each in (rbns, ibnr))
+            rbns, ibnr = widened(rbns, width), widened(ibnr, width)
         elif severity is not None:
             notes.append("This reserve is for reported claims only: it holds no IBNR. Set ibnr: true to add it.")
 
-        past = self.past_inflation if self.past_inflation is not None or severity is None else severity.trend
-        implied = None if past is None else (1 + past) * (1 + projection.excess_inflation) - 1
-        if self.future_inflation is not None:
-            if implied is None:
-                raise InputError("Triangles do not tell inflation from growth. Give past_inflation too.")
-            years = (grid.periods_ahead(rbns.shape[-1]) - 0.5).clip(0) * grid.development_calendar.years
-            index = ((1 + self.future_inflation) / (1 + implied)) ** years
-            uplift = divide((np.abs(rbns) * index).sum(axis=-1), np.abs(rbns).sum(axis=-1), 1.0)
-            reserves, rbns = reserves * uplift[cell], rbns * index
-            rbns = rbns * divide(sum_by(cell, reserves, shape), rbns.sum(axis=-1), 1.0)[..., None]
-            ibnr = None if ibnr is None else ibnr * index
+        index, assumption = self._inflation(claims, severity, rbns.shape[-1])
+        cell = (claims.segment, claims.origin_index)
+        uplift = divide((np.abs(rbns) * index).sum(axis=-1), np.abs(rbns).sum(axis=-1), 1.0)
+        inflated = rbns * index
+        # Where cells differ in sign, the uplift leaves a remainder, which the claims share by size.
+        remainder = inflated.sum(axis=-1) - uplift * rbns.sum(axis=-1)
+        sizes = np.abs(reserves) + 1e-300
+        final = reserves * uplift[cell] + remainder[cell] * sizes / sum_by(cell, sizes, uplift.shape)[cell]
 
-        table = claims_table(claims, reserves)
-        return Forecast(
-            grid=grid,
+        table = claims_table(claims, final)
+        forecast = Forecast(
+            grid=claims.grid,
             segments=claims.segments,
-            paid=sum_by(cell, claims.latest.paid, shape),
-            payments=rbns if ibnr is None else rbns + ibnr,
-            ibnr_payments=ibnr,
+            paid=sum_by(cell, claims.latest.paid, uplift.shape),
+            payments=inflated if ibnr is None else inflated + ibnr * index,
+            ibnr_payments=None if ibnr is None else ibnr * index,
             claims=table,
             notes=tuple(notes),
-            tables=projection.tables,
+            tables={**projection.tables, "inflation": assumption, **furthest(table)},
         )
+        if not self.draws:
+            return forecast
+        try:
+            if isinstance(projection.spread, Risks):
+                risks = projection.spread
+            elif severity is None:
+                risks = triangle_risks(data.triangle(), reserves.reshape(uplift.shape))
+            else:
+                risks = claim_risks(claims, reserves, counts, severity, projection.spread, self.seed)
+        except MethodError as error:
+            return forecast.noting(f"There is no range, because its errors could not be measured. {error}")
+        return replace(forecast, uncertainty=simulate(forecast, risks, max(self.draws, 2), self.seed))
+
+    def _inflation(self, claims: Claims, severity: Severity | None, width: int) -> tuple[Floats, pd.DataFrame]:
+        """The (origins, ages) index that swaps the past rate for the future one, and the table of both."""
+        past, source = self.past_inflation, "past_inflation"
+        if past is None and severity is not None:
+            past, source = severity.trend, "the trend in the mean claim"
+        future = past if self.future_inflation is None else self.future_inflation
+        if past is None and future is not None:
+            raise InputError("Triangles do not tell inflation from growth. Give past_inflation with future_inflation.")
+        table = pd.DataFrame(
+            {
+                "assumption": ["past inflation", "future inflation"],
+                "rate": np.array([past, future], dtype=float),
+                "source": [
+                    "not measured: triangles do not tell it from growth" if past is None else source,
+                    "the past rate goes on" if self.future_inflation is None else "future_inflation",
+                ],
+            }
+        )
+        years = (claims.grid.periods_ahead(width) - 0.5).clip(0) * claims.grid.development_calendar.years
+        return ((1 + (future or 0.0)) / (1 + (past or 0.0))) ** years, table
 
 
-def claims_table(claims: Claims, reserves: Floats) -> pd.DataFrame:
-    """``Forecast.claims`` for these (claims,) reserves."""
-    latest = claims.latest
-    return pd.DataFrame(
-        {
-            "claim": claims.ids,
-            "segment": pd.Categorical.from_codes(claims.segment, pd.Index(claims.segments)),
-            "origin": pd.Categorical.from_codes(claims.origin_index, pd.Index(claims.grid.origin_labels)),
-            "open": latest.open if claims.has_status or claims.has_case_reserves else None,
-            "paid": latest.paid,
-            "case_reserve": latest.case_reserve if claims.has_case_reserves else np.nan,
-            "reserve": reserves,
-        }
-    )
+def _reported(claims: Claims, projection: Projection) -> tuple[Floats, Floats]:
+    """The (claims,) reserves and their (segments, origins, ages) payments."""
+    reserves, grid = projection.reserves, claims.grid
+    if not np.isfinite(reserves).all():
+        claim = claims.ids[np.isfinite(reserves).argmin()]
+        raise MethodError(f"The reserve of claim {claim} is not finite. Try another learner, or auto.")
+    if projection.payments is not None:
+        return reserves, projection.payments
+    if not projection.to_settlement:
+        reserves = np.where(grid.diagonal[claims.origin_index] < grid.width - 1, reserves, 0.0)
+    shares = timing.reported_shares(claims, claims.latest.paid + reserves, projection.to_settlement)
+    return reserves, sum_by((claims.segment, claims.origin_index), reserves, shares.shape[:2])[..., None] * shares

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icr.core.arrays import Floats, Ints, divide, sum_by
+from icr.core.arrays import Floats, Ints, divide
 from icr.core.claims import Claims
 from icr.core.exposure import earned_by_origin
 from icr.individual.smoothing import log_linear, ramps
@@ -12,7 +12,7 @@ from icr.individual.smoothing import log_linear, ramps
 HALF_LIFE_YEARS = 4.0
 DELAY_KNOTS = (0, 0.25, 0.5, 1, 2, 4, 8)
 # Prior standard deviations in the logarithm of the mean cost.
-DELAY_STD, SEGMENT_STD, TREND_STD, TREND_CHANGE_STD = 0.3, 1.0, 0.1, 0.03
+DELAY_STD, TREND_STD, TREND_CHANGE_STD, DRIFT_STD = 0.3, 0.1, 0.03, 0.02
 LARGE_QUANTILE = 0.99
 
 
@@ -95,14 +95,13 @@ def unreported_counts(claims: Claims) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Severity:
-    """The mean cost of a claim: a factor for its segment, its origin and its age when reported.
+    """The mean cost of a claim, by its segment, its origin and its age when reported.
 
-    ``variation`` is a claim's squared coefficient of variation, and ``trend`` the mean yearly growth.
+    ``by_cell`` is (segments, origins, ages), ``variation`` a claim's squared coefficient of
+    variation, and ``trend`` the mean yearly growth of the cost.
     """
 
-    by_segment: Floats
-    by_origin: Floats
-    by_age: Floats
+    by_cell: Floats
     variation: float
     trend: float
 
@@ -113,7 +112,7 @@ class Severity:
         The shape comes from costs with their largest capped, and the level from the whole costs.
         """
         grid, n_segments = claims.grid, len(claims.keys)
-        age = claims.age_at(claims.reported)
+        origin, age = claims.origin_index, claims.age_at(claims.reported)
         counts = np.bincount(claims.segment, minlength=n_segments)
         overall = float(np.abs(ultimates).mean()) or 1.0
         scale = (np.bincount(claims.segment, np.abs(ultimates), n_segments) + overall) / (counts + 1)
@@ -121,29 +120,26 @@ class Severity:
         capped = relative.clip(0, max(np.quantile(relative, LARGE_QUANTILE), 10.0))
 
         time = (np.arange(grid.n_origins) - (grid.n_origins - 1) / 2) * grid.origin_calendar.years
+        delay = np.arange(grid.width) * grid.development_calendar.years
         bends = (time[:, None] - np.arange(time[0] + 1, time[-1])).clip(0)
-        origin_design = np.column_stack([np.ones_like(time), time, bends])
-        age_design = ramps(np.arange(grid.width) * grid.development_calendar.years, DELAY_KNOTS)
-        cells, cell = np.unique(claims.origin_index * grid.width + age, return_inverse=True)
-        prior = [10.0, TREND_STD, *[TREND_CHANGE_STD] * bends.shape[1], *[DELAY_STD] * age_design.shape[1]]
-        coefficients = log_linear(
-            np.hstack([origin_design[cells // grid.width], age_design[cells % grid.width]]),
+        by_origin, by_age = np.column_stack([np.ones_like(time), time, bends]), ramps(delay, DELAY_KNOTS)
+        # Late-reported claims may have a trend of their own.
+        drift = np.outer(time, delay.clip(max=1))
+        cells, cell = np.unique(origin * grid.width + age, return_inverse=True)
+        prior = [10.0, TREND_STD, *[TREND_CHANGE_STD] * bends.shape[1], *[DELAY_STD] * by_age.shape[1], DRIFT_STD]
+        fitted = log_linear(
+            np.column_stack([by_origin[cells // grid.width], by_age[cells % grid.width], drift.ravel()[cells]]),
             np.bincount(cell, capped),
             np.bincount(cell).astype(float),
             np.full(len(cells), 1 / max(float(capped.var()), 0.01)),
             np.array(prior),
         )
-        by_origin = np.exp(origin_design @ coefficients[: origin_design.shape[1]])
-        by_age = np.exp(age_design @ coefficients[origin_design.shape[1] :])
-        shape = by_origin[claims.origin_index] * by_age[age]
-        by_segment = divide(*(sum_by((claims.segment,), each, (n_segments,)) for each in (ultimates, shape)), 0.0)
-        by_segment = (by_segment.clip(0) * counts + scale / shape.mean()) / (counts + 1)
-        mean = by_segment[claims.segment] * shape
-        variation = float(((ultimates - mean) ** 2).sum() / (mean**2).sum())
-        trend = np.polyfit(time, np.log(by_origin), 1)[0] if len(time) > 1 else 0.0
-        return cls(by_segment, by_origin, by_age, variation, float(np.expm1(trend)))
-
-    @property
-    def by_cell(self) -> Floats:
-        """(segments, origins, ages) the mean cost of a claim reported in each cell."""
-        return self.by_segment[:, None, None] * self.by_origin[:, None] * self.by_age
+        level = by_origin @ fitted[: by_origin.shape[1]]
+        shape = np.exp(level[:, None] + by_age @ fitted[by_origin.shape[1] : -1] + drift * fitted[-1])
+        own = shape[origin, age]
+        by_segment = divide(*(np.bincount(claims.segment, each, n_segments) for each in (ultimates, own)), 0.0)
+        by_segment = (by_segment.clip(0) * counts + ultimates.mean().clip(0) / own.mean()) / (counts + 1)
+        mean = by_segment[claims.segment] * own
+        variation = float(divide(((ultimates - mean) ** 2).sum(), (mean**2).sum(), 0.0))
+        trend = np.polyfit(time, level, 1)[0] if len(time) > 1 else 0.0
+        return cls(by_segment[:, None, None] * shape, variation, float(np.expm1(trend)))

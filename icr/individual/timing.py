@@ -4,10 +4,13 @@ import numpy as np
 
 from icr.core.arrays import Floats, Ints, divide, sum_by
 from icr.core.claims import Claims
+from icr.individual.smoothing import log_linear, ramps
 
 HALF_LIFE_YEARS = 4.0
 # A step's own rate and the rate that it borrows count equally at this many claim-years of experience.
-CREDIBLE_CLAIM_YEARS = 30.0
+CREDIBLE_CLAIM_YEARS = 15.0
+# The prior standard deviation of a year's change in the cohorts' speed.
+SPEED_STD = 0.04
 # Beyond the triangle, payments go on for this long, and the last period takes what is left.
 TAIL_YEARS = 15
 SLOWEST_TAIL_RATE = 0.1
@@ -18,50 +21,53 @@ def tail_periods(claims: Claims) -> int:
     return min(claims.grid.width, round(TAIL_YEARS / claims.grid.development_calendar.years))
 
 
-def _rates(claims: Claims, ultimates: Floats, start: Ints, enters: Ints) -> Floats:
-    """(segments, steps) the share of the outstanding amount that is paid in each step.
+def _rates(claims: Claims, ultimates: Floats, cohort: Ints, starts: Ints, enters: Ints) -> Floats:
+    """(segments, cohorts, steps) the share of the outstanding amount that is paid in each step.
 
-    A claim's step 0 is the development period ``start``, and it counts from step ``enters``.
-    Recent periods weigh more. A thin step borrows from the one before, and a thin segment from all.
+    A claim belongs to a ``cohort``, whose step 0 is the development period in ``starts``, and counts
+    from step ``enters``. Recent periods weigh more. A thin step borrows from the one before and a
+    thin segment from all, and a cohort that has paid faster than others is expected to go on so.
     """
     grid, rows = claims.grid, claims.transactions
     years = grid.development_calendar.years
-    shape = (len(claims.keys), grid.width + 1)
-    observed = grid.valuation_period - start
-    growth = 2 ** (years / HALF_LIFE_YEARS)
-    # A step's weight is growth ** (step - observed), of which only the claim's part differs within a step.
-    weight = growth ** -observed.astype(float)
-
-    def running(claim: Ints | slice, first: Ints, amounts: Floats) -> Floats:
-        """The amounts, counted in every observed step from ``first`` on."""
-        segment, stop = claims.segment[claim], observed[claim] + 1
-        moves = sum_by((segment, np.minimum(first, stop)), amounts, shape) - sum_by((segment, stop), amounts, shape)
-        return np.asarray(moves.cumsum(axis=-1)[:, :-1])
-
+    shape = (len(claims.keys), len(starts), grid.width + 1)
     paying = np.flatnonzero(rows.paid)
-    claim = rows.claim[paying]
-    step = grid.development_calendar.index(rows.date[paying]) - start[claim]
-    amount = rows.paid[paying] * weight[claim]
-    paid = sum_by((claims.segment[claim], step), np.where(step >= enters[claim], amount, 0.0), shape)[:, :-1]
-    outstanding = running(slice(None), enters, ultimates * weight) - running(claim, step + 1, amount)
-    outstanding = np.where(outstanding > 1e-9 * np.abs(outstanding).max(), outstanding, 0.0)
-    paid = np.where(outstanding > 0, paid, 0.0)
+    claim, amount = rows.claim[paying], rows.paid[paying]
+    step = grid.development_calendar.index(rows.date[paying]) - starts[cohort[claim]]
+    cell = (claims.segment[claim], cohort[claim])
+    paid = sum_by((*cell, step), amount * (step >= enters[claim]), shape)[..., :-1]
+    moves = sum_by((claims.segment, cohort, enters), ultimates, shape) - sum_by((*cell, step + 1), amount, shape)
+    due = moves.cumsum(axis=-1)[..., :-1]
+    ago = grid.valuation_period - starts[:, None] - np.arange(grid.width)
+    typical = float(np.abs(ultimates).mean()) or 1.0
+    weight = np.where((ago >= 0) & (due > 1e-6 * typical), 2.0 ** (-ago.clip(0) * years / HALF_LIFE_YEARS), 0.0)
+    paid, due = paid * weight, due * weight
 
-    prior = CREDIBLE_CLAIM_YEARS / years * np.abs(ultimates).mean() * growth ** -np.arange(grid.width, dtype=float)
-    prior = np.minimum(prior, 0.02 / years * outstanding.sum(axis=0).max())
-    pooled, rate, started = np.zeros(grid.width), 0.0, False
-    for age, (out, due) in enumerate(zip(paid.sum(axis=0), outstanding.sum(axis=0), strict=True)):
-        borrowed = prior[age] * started
-        rate = float(np.clip(divide(out + borrowed * rate, due + borrowed, rate), 0, 1))
-        pooled[age], started = rate, started or due > 0
-    return divide(paid + prior * pooled, outstanding + prior, 0.0).clip(0, 1)
+    prior = min(CREDIBLE_CLAIM_YEARS * typical / years, 0.01 * due.sum(axis=(0, 1)).max())
+    pooled, rate, borrowed = np.zeros(grid.width), 0.0, 0.0
+    for age, (out, owed) in enumerate(zip(paid.sum(axis=(0, 1)), due.sum(axis=(0, 1)), strict=True)):
+        pooled[age] = rate = float(np.clip(divide(out + borrowed * rate, owed + borrowed, rate), 0, 1))
+        borrowed = prior if owed > 0 else borrowed
+    rates = divide(paid.sum(axis=1) + prior * pooled, due.sum(axis=1) + prior, 0.0).clip(0, 1)[:, None]
+
+    time = (starts - starts[0]) * years
+    design = ramps(time, np.arange(0, time[-1] + 1.5))
+    lump = float(divide(amount @ amount, np.abs(amount).sum(), 1.0))
+    speed = log_linear(
+        np.column_stack([np.ones(len(time)), design]),
+        paid.sum(axis=(0, 2)).clip(0),
+        (due * rates).sum(axis=(0, 2)),
+        np.full(len(time), 1 / lump),
+        np.array([0.2, *[SPEED_STD] * design.shape[1]]),
+    )
+    return np.asarray(1 - (1 - rates) ** np.exp(speed[0] + design @ speed[1:])[:, None])
 
 
 def _extended(claims: Claims, rates: Floats, width: int) -> Floats:
     """The rates for ``width`` steps, the last one held, and kept inside (0, 1) so that every step can pay."""
     floor = 1 - (1 - SLOWEST_TAIL_RATE) ** claims.grid.development_calendar.years
-    tail = np.repeat(rates[:, -1:].clip(floor), width - rates.shape[1], axis=1)
-    return np.hstack([rates, tail]).clip(1e-9, 1 - 1e-6)
+    tail = np.repeat(rates[..., -1:].clip(floor), width - rates.shape[-1], axis=-1)
+    return np.concatenate([rates, tail], axis=-1).clip(1e-9, 1 - 1e-6)
 
 
 def _shares(rates: Floats, to_settlement: bool) -> Floats:
@@ -77,16 +83,17 @@ def reported_shares(claims: Claims, ultimates: Floats, to_settlement: bool) -> F
     """(segments, origins, ages) the share of reported claims' reserves that is paid in each future cell."""
     grid = claims.grid
     width = grid.width + to_settlement * tail_periods(claims)
-    rates = _rates(claims, ultimates, grid.first_periods[claims.origin_index], claims.age_at(claims.reported) + 1)
-    return _shares(_extended(claims, rates, width)[:, None] * (grid.periods_ahead(width) > 0), to_settlement)
+    rates = _rates(claims, ultimates, claims.origin_index, grid.first_periods, claims.age_at(claims.reported) + 1)
+    return _shares(_extended(claims, rates, width) * (grid.periods_ahead(width) > 0), to_settlement)
 
 
 def unreported_payments(claims: Claims, ultimates: Floats, costs: Floats, to_settlement: bool) -> Floats:
     """(segments, origins, ages) payments of the ``costs`` of claims that are to be reported in each cell."""
     grid = claims.grid
     width = grid.width + to_settlement * tail_periods(claims)
-    start = grid.development_calendar.index(claims.reported)
-    rates = _extended(claims, _rates(claims, ultimates, start, np.zeros_like(start)), width)
+    starts = grid.first_periods[0] + np.arange(grid.width)
+    cohort = grid.development_calendar.index(claims.reported) - starts[0]
+    rates = _extended(claims, _rates(claims, ultimates, cohort, starts, np.zeros_like(cohort))[:, -1], width)
     payments = np.zeros((*costs.shape[:2], width))
     for age in np.flatnonzero(costs.any(axis=(0, 1))):
         origins = np.flatnonzero(costs[..., age].any(axis=0))
