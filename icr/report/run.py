@@ -1,0 +1,111 @@
+"""What the report reads of a run, and the selections from it that its parts share."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Protocol
+
+import pandas as pd
+
+from icr.core.segments import TOTAL
+
+
+class Results(Protocol):
+    """The tables of a run, as ``icr.runs.results.Results`` holds them."""
+
+    @property
+    def config(self) -> dict[str, Any]: ...
+    @property
+    def summary(self) -> pd.DataFrame: ...
+    @property
+    def scores(self) -> pd.DataFrame: ...
+    @property
+    def quantiles(self) -> pd.DataFrame: ...
+    @property
+    def triangles(self) -> pd.DataFrame: ...
+    @property
+    def notes(self) -> pd.DataFrame: ...
+    @property
+    def tables(self) -> Mapping[str, Mapping[str, pd.DataFrame]]: ...
+    def first_replication(self, table: str) -> pd.DataFrame: ...
+
+
+def where(frame: pd.DataFrame, **values: object) -> pd.DataFrame:
+    """The rows that have these values."""
+    for column, value in values.items():
+        frame = frame[frame[column] == value]
+    return frame
+
+
+class Run:
+    """A run's results at its latest valuation, in its first replication, unless a name says otherwise."""
+
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self.config = results.config
+        self.entries: dict[str, dict[str, Any]] = {entry["name"]: entry for entry in self.config["methods"]}
+        self.replications: int = self.config["replications"]
+
+    @cached_property
+    def all_totals(self) -> pd.DataFrame:
+        """The summary's totals at every valuation and replication."""
+        return where(self.results.summary, segment=TOTAL)
+
+    @cached_property
+    def _first(self) -> pd.DataFrame:
+        return where(self.results.summary, replication=self.results.summary["replication"].min())
+
+    @cached_property
+    def valuation(self) -> str:
+        """The latest valuation at which any method gave a result."""
+        return str(self._first["valuation"].max())
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """The summary's totals, indexed by the method's name."""
+        return where(self._first, valuation=self.valuation, segment=TOTAL).set_index("name")
+
+    @cached_property
+    def segments(self) -> pd.DataFrame:
+        """The summary's other rows; none for a book without segments."""
+        rows = where(self._first, valuation=self.valuation)
+        return rows[rows["segment"] != TOTAL]
+
+    @cached_property
+    def all_origins(self) -> pd.DataFrame:
+        """The total by origin, at every valuation."""
+        return where(self.results.first_replication("origins"), segment=TOTAL)
+
+    @cached_property
+    def all_cash_flows(self) -> pd.DataFrame:
+        """The total by future period, at every valuation."""
+        return where(self.results.first_replication("cash_flows"), segment=TOTAL)
+
+    @cached_property
+    def quantiles(self) -> pd.DataFrame:
+        """The quantiles of the total: levels down, and across the methods that have them."""
+        rows = where(self.results.quantiles, valuation=self.valuation, segment=TOTAL)
+        return rows.pivot(index="level", columns="name", values="reserve")[list(rows["name"].unique())]
+
+    def quantile(self, name: str, level: float) -> float:
+        """A method's quantile of the total, or NaN."""
+        return float(self.quantiles[name].get(level, float("nan"))) if name in self.quantiles else float("nan")
+
+    def measure(self, name: str) -> str:
+        """What a method projects: paid, or one of the counts."""
+        return str(where(self.all_totals, name=name)["measure"].iloc[0])
+
+    def comparable(self, name: str) -> list[str]:
+        """The methods with a result that project the same measure as this one, itself included."""
+        return list(where(self.totals, measure=self.measure(name)).index)
+
+    def table(self, name: str, table: str) -> pd.DataFrame | None:
+        """One of a method's own tables, if it has rows."""
+        if (frame := self.results.tables.get(name, {}).get(table)) is None:
+            return None
+        rows = where(frame, valuation=self.valuation).drop(columns="valuation").reset_index(drop=True)
+        return rows if len(rows) else None
+
+    def latest_scored(self, name: str) -> pd.DataFrame:
+        """A method's origins that have an outcome, at the latest valuation that has any."""
+        rows = where(self.all_origins, name=name).dropna(subset=["expected", "actual"])
+        return where(rows, valuation=rows["valuation"].max())

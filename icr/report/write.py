@@ -1,0 +1,16 @@
+"""What a run calls: the report and the workbook, and the charts for MLflow."""
+
+from pathlib import Path
+
+from icr.report.run import Results, Run
+
+
+def write_report(results: Results, folder: Path) -> None:
+    """Write ``report.html`` and ``report.xlsx``."""
+
+
+def write_charts(results: Results, folder: Path) -> dict[Path, str | None]:
+    """Write PNG files under ``folder``, and return each with its method's name, or None for the whole run."""
+    from icr.report.charts import save_charts
+
+    return save_charts(Run(results), folder)
