@@ -18,7 +18,7 @@ _MOST_NOTES = 12
 _FORMATS = {
     **dict.fromkeys(["error", "bias"], "{:+.2%}"),
     **dict.fromkeys(["mape", "run_off_mape"], "{:.2%}"),
-    **dict.fromkeys(["percentile", "coverage", "ks"], "{:.2f}"),
+    **dict.fromkeys(["percentile", "coverage", "ks", "booked_level"], "{:.2f}"),
     "seconds": "{:.1f}",
 }
 
@@ -102,6 +102,10 @@ def _show_tables(results: Results) -> None:
             table = table.drop(columns=column)
     means = f", means of {replications:,} replications" if replications > 1 else ""
     show(table.reset_index(), f"Reserves at {latest}{means}", _FORMATS)
+    valued = results.finance[(results.finance["segment"] == TOTAL) & (results.finance["valuation"] == latest)]
+    if len(valued):
+        columns = ["present_value", "risk_adjustment", "booked", "booked_level", "to_add", "remaining_coverage"]
+        show(valued.groupby("name", sort=False)[columns].mean().reset_index(), "Finance", _FORMATS)
     scores = results.scores[["name", "outcomes", "mape", "bias", "rmse", "run_off_mape", "coverage", "ks"]]
     if len(scores) and scores["outcomes"].max() > 1:
         same = (scores["run_off_mape"] - scores["mape"]).abs().fillna(0).max() < 1e-6

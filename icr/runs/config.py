@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -16,6 +16,9 @@ from icr.core.periods import MONTHS, Grain
 from icr.runs.names import METHODS, build_method
 from icr.runs.validation import validate
 from icr.runs.yaml_text import read_yaml
+
+if TYPE_CHECKING:
+    from icr.finance.assumptions import Finance
 
 VERSION = 1
 ConfigLike = str | os.PathLike[str] | Mapping[str, Any]
@@ -31,7 +34,7 @@ class Tracking(BaseModel):
 
 
 class Schema(BaseModel):
-    """The top-level keys. ``data`` and ``methods`` are checked by the code that they describe."""
+    """The top-level keys. ``data``, ``methods`` and ``finance`` are checked by the code that they describe."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
@@ -43,6 +46,8 @@ class Schema(BaseModel):
     replications: Annotated[int, Field(ge=1, le=1_000_000)] = 1
     detailed_replications: Annotated[int, Field(ge=1)] | None = None
     methods: Annotated[list[str | dict[str, Any]], Field(min_length=1)]
+    headline: str | None = None
+    finance: dict[str, Any] | None = None
     tracking: bool | Tracking = True
     report: bool = True
 
@@ -80,6 +85,7 @@ class Config:
     keys: Schema
     entries: list[Entry]
     folder: Path
+    finance: "Finance | None" = None
 
     @property
     def tracking(self) -> Tracking | None:
@@ -93,7 +99,8 @@ class Config:
             {"name": entry.name} | ({"grain": entry.grain} if entry.grain else {}) | plain(entry.method)
             for entry in self.entries
         ]
-        return {**plain(self.keys.model_dump(exclude={"methods"})), "methods": methods}
+        keys = plain(self.keys.model_dump(exclude={"methods", "finance"}))
+        return {**keys, "finance": plain(self.finance), "methods": methods}
 
 
 def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Config:
@@ -105,7 +112,13 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"Two methods are called '{name}'. Give each its own: {{method: ..., name: ...}}.")
-    return Config(keys, entries, folder)
+    if keys.headline is not None and keys.headline not in names:
+        raise unknown("headline", keys.headline, names)
+    if keys.finance is None:
+        return Config(keys, entries, folder)
+    from icr.finance.assumptions import Finance
+
+    return Config(keys, entries, folder, Finance.from_config(keys.finance, folder))
 
 
 def load_data_section(source: ConfigLike, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], Path, int]:

@@ -22,11 +22,15 @@ _KEYS = ["name", "segment", "valuation", "replication"]
 _AMOUNTS = ["paid", "reserve", "rbns", "ibnr", "tail", "std_error"]
 _OUTCOME = ["expected", "actual", "error"]
 _MORE = ["ultimate", "run_off", "dawid_sebastiani", "crps", "measure", "note"]
+_CLAIM = ["claim", "segment", "origin", "open", "paid", "case_reserve", "reserve"]
+_VALUES = ["reserve", "discount", "present_value", "std_error"]
+_LEVELS = ["level", "target_level", "target_reserve", "risk_adjustment", "booked", "booked_level", "to_add"]
 COLUMNS = {
     "summary": [*_KEYS, *_AMOUNTS, *_OUTCOME, "percentile", "seconds", *_MORE],
-    "origins": [*_KEYS, "origin", *_AMOUNTS, *_OUTCOME, "ultimate"],
-    "cash_flows": [*_KEYS, "period", "reserve", "rbns", "ibnr", "tail", *_OUTCOME],
-    "claims": ["name", "valuation", "claim", "segment", "origin", "open", "paid", "case_reserve", "reserve", "actual"],
+    "origins": [*_KEYS, "origin", *_AMOUNTS, *_OUTCOME, "ultimate", "present_value"],
+    "cash_flows": [*_KEYS, "period", "reserve", "rbns", "ibnr", "tail", *_OUTCOME, "present_value"],
+    "claims": ["name", "valuation", *_CLAIM, "actual", "present_value"],
+    "finance": [*_KEYS, *_VALUES, *_LEVELS, "remaining_coverage"],
     "scores": ["name", *SCORES, "run_off_mape", *(f"segment_{score}" for score in SCORES)],
     "quantiles": ["name", "segment", "valuation", "level", "reserve"],
     "triangles": ["valuation", "segment", "measure", "origin", "age", "cumulative", "link_ratio"],
@@ -82,6 +86,11 @@ class Results:
     def claims(self) -> pd.DataFrame:
         """A row per claim-level method, valuation and reported claim, in the first replication."""
         return self._read("claims")
+
+    @cached_property
+    def finance(self) -> pd.DataFrame:
+        """The summary's rows discounted, with confidence levels; empty without a ``finance`` section."""
+        return self._read("finance")
 
     @cached_property
     def scores(self) -> pd.DataFrame:

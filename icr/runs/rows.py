@@ -60,14 +60,19 @@ def _compared(expected: Floats, actual: Floats) -> dict[str, Any]:
     return {"expected": expected.ravel(), "actual": actual.ravel(), "error": divide(expected, actual).ravel() - 1}
 
 
-def origin_rows(forecast: Forecast, outcome: Outcome | None) -> dict[str, Any]:
-    """The columns of ``origins.csv``."""
-    return columns_of(forecast.origins()) | ({} if outcome is None else _compared(outcome.expected, outcome.actual))
+def origin_rows(forecast: Forecast, outcome: Outcome | None, valued: Forecast | None) -> dict[str, Any]:
+    """The columns of ``origins.csv``; ``valued`` is the forecast in present values."""
+    rows = columns_of(forecast.origins())
+    if valued is not None:
+        rows["present_value"] = valued.with_total(valued.payments.sum(axis=-1)).ravel()
+    return rows if outcome is None else rows | _compared(outcome.expected, outcome.actual)
 
 
-def cash_flow_rows(forecast: Forecast, outcome: Outcome | None) -> dict[str, Any]:
+def cash_flow_rows(forecast: Forecast, outcome: Outcome | None, valued: Forecast | None) -> dict[str, Any]:
     """The columns of ``cash_flows.csv``."""
     rows = columns_of(forecast.cash_flows())
+    if valued is not None:
+        rows["present_value"] = valued.with_total(valued.by_period()).ravel()
     return rows if outcome is None else rows | _compared(outcome.expected_flows, outcome.actual_flows)
 
 

@@ -148,6 +148,10 @@ class _Run:
         for entry in self.config.entries:
             if entry.grain and not isinstance(book.data, Claims) and entry.grain != book.calendar.grain:
                 raise InputError(f"'{entry.name}' asks for another grain, which needs claims. Remove its grain.")
+        if finance := self.config.finance:
+            finance.check(book.data, valuations)
+            for entry in self.config.entries:
+                finance.around(entry.method)
         card = {"reading": book.reading, "valuation": str(valuations[-1]), "control_totals": control_totals(book.data)}
         return Plan(
             self.config.entries,
@@ -156,6 +160,7 @@ class _Run:
             keys.replications,
             keys.detailed_replications or keys.replications,
             self.source if isinstance(self.source, Simulated) else None,
+            finance,
             card if tracking and tracking.models else None,
         )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -26,6 +26,9 @@ from icr.runs.config import Entry
 from icr.runs.pieces import Piece, PieceBuilder
 from icr.runs.rows import cash_flow_rows, columns_of, origin_rows, quantile_rows, summary_rows
 from icr.runs.sources import Simulated
+
+if TYPE_CHECKING:
+    from icr.finance.assumptions import Finance
 
 # A study is cut into about this many tasks: enough to balance workers, few enough to cost nothing.
 _STUDY_TASKS = 200
@@ -97,6 +100,7 @@ class Plan:
     replications: int = 1
     detailed_replications: int = 1
     simulated: Simulated | None = None
+    finance: "Finance | None" = None
     # Given, the methods fitted at the latest valuation are stored with this account of their data.
     model_card: dict[str, Any] | None = None
 
@@ -180,7 +184,8 @@ def _forecast(
     entry = plan.entries[position]
     known = extract.known(valuation, entry.grain)
     started = time.perf_counter()
-    method = entry.method.clone().fit(known)
+    unfitted = entry.method.clone()
+    method = (plan.finance.around(unfitted) if plan.finance else unfitted).fit(known)
     forecast = method.predict()
     seconds = round(time.perf_counter() - started, 4)
 
@@ -188,17 +193,25 @@ def _forecast(
     piece.add("summary", keys | summary_rows(forecast, outcome, extract.data) | {"seconds": seconds})
     for segment, reason in forecast.failures.items():
         piece.note(keys | {"segment": segment}, "segment_failure", reason)
+    valued, notes = None, list(forecast.notes)
+    if plan.finance:
+        table, remarks = plan.finance.table(forecast, known, latest=bool(valuation == plan.valuations[-1]))
+        notes += remarks
+        if table is not None:
+            piece.add("finance", keys | columns_of(table))
+            valued = plan.finance.present_value(forecast)
     if keys["replication"] <= plan.detailed_replications:
-        piece.add("origins", keys | origin_rows(forecast, outcome))
-        piece.add("cash_flows", keys | cash_flow_rows(forecast, outcome))
+        piece.add("origins", keys | origin_rows(forecast, outcome, valued))
+        piece.add("cash_flows", keys | cash_flow_rows(forecast, outcome, valued))
     if keys["replication"] > 1:
         return
     if forecast.claims is not None:
         actual = np.nan if outcome is None else actual_by_claim(forecast, extract.data)
-        piece.add("claims", keys | columns_of(forecast.claims) | {"actual": actual})
+        present = np.nan if valued is None or valued.claims is None else valued.claims["reserve"].to_numpy()
+        piece.add("claims", keys | columns_of(forecast.claims) | {"actual": actual, "present_value": present})
     if (quantiles := quantile_rows(forecast)) is not None:
         piece.add("quantiles", keys | quantiles)
-    for note in forecast.notes:
+    for note in notes:
         piece.note(keys, "note", note)
     for name, table in forecast.tables.items():
         piece.add_table(position, name, keys["valuation"], table)

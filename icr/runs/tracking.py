@@ -22,6 +22,7 @@ from icr.runs.store import connect, quiet_mlflow, shown, sqlite_file, tracking_u
 
 MARK = "icr.mark"
 _METRICS = ["paid", "reserve", "rbns", "ibnr", "tail", "std_error", "expected", "actual", "error", "percentile"]
+_FINANCE = ["present_value", "risk_adjustment", "booked_level", "to_add", "remaining_coverage"]
 _MAX_TEXT = 5_000
 _MAX_PARAMS = 100
 
@@ -123,9 +124,11 @@ class _Log:
                 if (path := results.folder / name).exists():
                     self.client.log_artifact(parent, str(path))
             self._charts(parent, charts, None)
-            self._metrics(parent, {"seconds": [results.summary.query("segment == @TOTAL")["seconds"].sum()]})
-            by_origin, flows = results.first_replication("origins"), results.first_replication("cash_flows")
-            tables = {"summary": results.summary, "origins": by_origin, "cash_flows": flows, "notes": results.notes}
+            self._metrics(
+                parent, {"seconds": [results.summary.loc[results.summary["segment"] == TOTAL, "seconds"].sum()]}
+            )
+            tables = {table: getattr(results, table) for table in ("summary", "finance", "notes")}
+            tables |= {table: results.first_replication(table) for table in ("origins", "cash_flows")}
             for position, entry in enumerate(config["methods"]):
                 own = {table: rows[rows["name"] == entry["name"]] for table, rows in tables.items()}
                 with self._child(parent, entry, own) as run:
@@ -145,7 +148,9 @@ class _Log:
         tags = {"mlflow.parentRunId": parent} | ({"icr.failure": failures.iloc[0][:_MAX_TEXT]} if len(failures) else {})
         with self._run(entry["name"], shared | entry, tags, len(failures) > 0) as run:
             totals = own["summary"][own["summary"]["segment"] == TOTAL]
-            by_valuation = totals.groupby("valuation")[_METRICS].mean().reindex(config["valuation"])
+            valued = own["finance"][own["finance"]["segment"] == TOTAL]
+            means = [totals.groupby("valuation")[_METRICS].mean(), valued.groupby("valuation")[_FINANCE].mean()]
+            by_valuation = pd.concat([each.reindex(config["valuation"]) for each in means], axis=1)
             scores = self.results.scores[self.results.scores["name"] == entry["name"]].drop(columns="name")
             seconds = {"seconds": [totals["seconds"].sum()]} if len(totals) else {}
             self._metrics(run, {**by_valuation.to_dict("list"), **scores.to_dict("list"), **seconds})
