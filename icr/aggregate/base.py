@@ -75,6 +75,8 @@ class TriangleMethod(Method):
         result = self._project(development, triangle)
         if self.smoothing:
             result.tables["smoothing"] = partial(diagnostics.moved_cells, observed, triangle, self.basis)
+            if notes and result.uncertainty is not None:
+                notes.append("The range is that of the smoothed triangle, which is calmer than the real one.")
         measure, payments = self.basis, result.future
         if self.basis == "incurred" and "paid" in observed.measures:
             measure = "paid"

@@ -13,7 +13,7 @@ from icr.aggregate.base import Projection
 from icr.aggregate.cape_cod import CapeCod
 from icr.aggregate.chain_ladder import ChainLadder
 from icr.aggregate.development import Development, note_on
-from icr.aggregate.dispersion import CellFit, fit_cells, paid_scale
+from icr.aggregate.dispersion import CellFit, fit_cells, misfit_notes, paid_scale
 from icr.aggregate.factors import ALPHA, link_ratios
 from icr.aggregate.gamma import Gamma
 from icr.aggregate.log_linear import LogLinearMethod
@@ -84,6 +84,8 @@ class Bootstrap(ChainLadder):
     def _project(self, development: Development, triangle: Triangle) -> Projection:
         model, grid, names = self._model(), triangle.grid, triangle.segments
         result = model._project(development, triangle)
+        if self.model == "cape_cod":
+            result.notes += misfit_notes(triangle, self.basis, self.used_links(triangle), development.factors)
         resamplers = self._resamplers(model, development, triangle, result.future)
         payments, timings = result.future, [None] * len(names)
         if self._pays_by_pattern(triangle):
@@ -138,7 +140,7 @@ class Bootstrap(ChainLadder):
                 for s in rows
             ]
         floor = self.negative_increments == "floor" or self.model == "gamma"
-        settings: Any = self.residuals, self.adjustment, self.procedure == "ppe", floor
+        settings = self.residuals, self.adjustment, self.procedure == "ppe", floor
         if isinstance(model, LogLinearMethod):
             fit = model.cell_fit(development, triangle)[0]
             cls = resampling.GammaResampler if self.model == "gamma" else resampling.LognormalResampler

@@ -24,7 +24,7 @@ class CapeCod(ExpectedLossMethod):
     decay: Fraction = 1.0
 
     def _prior(self, triangle: Triangle, developed: Floats) -> Floats:
-        years = triangle.grid.origin_calendar.years * np.arange(triangle.grid.n_origins)
+        years = triangle.grid.origin_calendar.years * np.arange(triangle.grid.n_origins, dtype=np.float64)
         latest, premium = triangle.latest_diagonal(self.basis), self._premium(triangle)
         return cape_cod_prior(latest, premium, developed, years, self.trend, self.decay)
 

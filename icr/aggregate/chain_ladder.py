@@ -61,10 +61,9 @@ class ChainLadder(SelectionMethod):
         factors = np.where(np.isnan(factors), 1.0, factors)
         if len(given) > n_links and self.tail is not None:
             raise InputError("The factors or pattern already reach beyond the triangle. Shorten them, or give no tail.")
-        if self.tail is None:
-            tail, fit = np.tile(np.nan_to_num(given[n_links:], nan=1.0), (len(names), 1)), {}
-        else:
-            tail, fit = self._tail(triangle, factors, notes)
+        tail, fit = self._tail(triangle, factors, notes)
+        if len(given) > n_links:
+            tail = np.tile(np.nan_to_num(given[n_links:], nan=1.0), (len(names), 1))
         return Development(names, np.concatenate([factors, tail], axis=-1), {}, fit, notes, failures)
 
     def _given_factors(self, grid: Grid) -> Floats:

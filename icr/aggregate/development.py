@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from icr.aggregate.factors import padded
-from icr.core.arrays import Bools, Floats
+from icr.core.arrays import Floats
 from icr.core.errors import some
 from icr.core.segments import TOTAL
 
@@ -84,10 +85,10 @@ class Tables(Mapping[str, pd.DataFrame]):
         return dict, (dict(self),)
 
 
-def note_on(segments: Sequence[str], affected: Bools, text: str) -> list[str]:
+def note_on(segments: Sequence[str], affected: ArrayLike, text: str) -> list[str]:
     """The text as a note that names the segments where ``affected`` is true; no note if there are none."""
-    if not affected.any():
+    if not np.any(affected):
         return []
     if list(segments) == [TOTAL]:
         return [text]
-    return [f"{text} Segments: {some(segments[row] for row in np.flatnonzero(affected))}."]
+    return [f"{text} Segments: {some(segments[row] for row in np.flatnonzero(affected).tolist())}."]

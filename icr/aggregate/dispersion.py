@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icr.aggregate.factors import average_factors, backcast, observed_links
+from icr.aggregate.development import note_on
+from icr.aggregate.factors import average_factors, backcast, column_sums, observed_links
 from icr.core.arrays import Bools, Floats, divide
 from icr.core.triangle import Triangle
 
@@ -54,6 +55,17 @@ def fit_cells(triangle: Triangle, measure: str, used: Bools, factors: Floats) ->
     freedom = degrees_of_freedom(counted)
     mean_cell = divide(size.sum(axis=(1, 2)), counted.sum(axis=(1, 2)), 0.0)
     return CellFit(actual, fitted, counted, freedom, np.where(freedom > 0, divide(squares, freedom), mean_cell))
+
+
+def misfit_notes(triangle: Triangle, measure: str, used: Bools, factors: Floats) -> list[str]:
+    """A warning where a variance in proportion to the mean makes no sense."""
+    movements = triangle.incremental(measure)[..., 1:]
+    cancelling = column_sums(movements, used) < column_sums(np.abs(movements), used) / 2
+    text = (
+        "At some ages the increments are negative or largely cancel, which the Poisson model does not foresee: "
+        "its error may be far off. Compare it with mack's."
+    )
+    return note_on(triangle.segments, cancelling.any(axis=-1) | (factors < 1).any(axis=-1), text)
 
 
 def paid_scale(triangle: Triangle) -> Floats:

@@ -49,7 +49,7 @@ class JointChain:
             amounts[..., j + 1] = now * np.where(chain.latest_age <= j, chain.factors[:, j, None], 1.0)
             if j in self.joint:
                 model, rows = self.joint[j]
-                cells = np.ix_(rows, self._applies(j, rows))
+                cells = rows[:, None], np.flatnonzero(self._applies(j, rows))
                 amounts[..., j + 1][cells] = model.coefficients[:, :1] + model.coefficients[:, 1:] @ now[cells]
         return amounts
 

@@ -116,5 +116,6 @@ def complete_sigma2(
         return sigma2, np.zeros(len(sigma2), dtype=bool)
     everything = fill_sigma2(estimate_sigma2(cumulative, observed_links(cumulative), factors, alpha), rule)
     sigma2 = np.where(np.isnan(sigma2), everything, sigma2)
+    guessed = np.asarray(np.isnan(sigma2).any(axis=-1))
     amount = np.fmax.reduce(np.abs(cumulative[..., :-1]), axis=-2, initial=0.0)
-    return np.where(np.isnan(sigma2), (factors - 1) ** 2 * amount**alpha, sigma2), np.isnan(sigma2).any(axis=-1)
+    return np.where(np.isnan(sigma2), (factors - 1) ** 2 * amount**alpha, sigma2), guessed

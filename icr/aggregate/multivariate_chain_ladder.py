@@ -70,7 +70,8 @@ class MultivariateChainLadder(AnalyticMethod):
         order = np.argsort(triangle.segments)
         cumulative, used = triangle.cumulative(self.basis)[order], self.used_links(triangle)[order]
         labels, ages = np.array(triangle.grid.origin_labels), triangle.grid.ages()
-        links, records = [], []
+        links: list[JointLink] = []
+        records: list[tuple[object, ...]] = []
         for j in range(used.shape[-1]):
             start, end = cumulative[..., j], cumulative[..., j + 1]
             members = _varying(start, end, used[..., j])

@@ -11,7 +11,7 @@ from icr.aggregate.base import Projection
 from icr.aggregate.chain_ladder import ChainLadder
 from icr.aggregate.development import Development, note_on
 from icr.aggregate.diagnostics import origin_table
-from icr.aggregate.factors import average_factors, increments, padded
+from icr.aggregate.factors import average_factors, increments, observed_links, padded
 from icr.aggregate.variance import SigmaRule, estimate_sigma2, fill_sigma2, link_residuals
 from icr.core.arrays import Bools, Floats, divide
 from icr.core.errors import InputError
@@ -93,7 +93,7 @@ def _correction(own: Floats, other: Floats, used: Bools, factors: Floats, rule: 
     """
     # Each age's pair of amounts, seen as a link from the one to the other: its factor is the ratio, its sigma rho.
     pairs = np.stack([own, other], axis=-1).transpose(0, 2, 1, 3)
-    known = ~np.isnan(pairs).any(axis=-1, keepdims=True)
+    known = observed_links(pairs)
     ratio = np.nan_to_num(average_factors(pairs, known))
     rho2 = estimate_sigma2(pairs, known, ratio)[..., 0]
     sigma2 = estimate_sigma2(own, used, factors)

@@ -12,7 +12,7 @@ from icr.aggregate.analytic import AnalyticMethod
 from icr.aggregate.base import Projection
 from icr.aggregate.chain_ladder import ChainLadder
 from icr.aggregate.development import Development, note_on
-from icr.aggregate.dispersion import NO_FREEDOM, CellFit, fit_cells
+from icr.aggregate.dispersion import NO_FREEDOM, CellFit, fit_cells, misfit_notes
 from icr.aggregate.factors import ALPHA, to_ultimate
 from icr.aggregate.variance import variance_per_sigma2
 from icr.core.arrays import Bools, Floats, divide
@@ -42,7 +42,6 @@ class ODP(ChainLadder, AnalyticMethod):
         fit = self._cells(triangle, used, factors)
         sigma2, variance = poisson_errors(cumulative, used, factors, fit.scale, ALPHA[self.average], self.form)
         developing = (factors != 1).any(axis=-1)
-        negative = "Some ages have negative mean increments, which the model excludes. Compare the error with mack's."
         return replace(
             development,
             by_link={"sigma2": sigma2, "factor_variance": variance},
@@ -50,7 +49,7 @@ class ODP(ChainLadder, AnalyticMethod):
             notes=[
                 *development.notes,
                 *note_on(names, (fit.freedom <= 0) & developing, NO_FREEDOM),
-                *note_on(names, (factors < 1).any(axis=-1), negative),
+                *misfit_notes(triangle, self.basis, used, factors),
             ],
         )
 

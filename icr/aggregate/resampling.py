@@ -23,6 +23,8 @@ Adjustment = Literal["none", "zero_corrected", "standardised"]
 
 # The gamma model cannot be refitted to a cell of zero or less, which becomes this share of its mean.
 _GAMMA_FLOOR = 1e-3
+# Below this a product could underflow, and then the random stream would depend on the currency.
+_SMALLEST_SHOCK = 1e-30
 
 
 def _signed_power(values: Floats, power: float) -> Floats:
@@ -151,7 +153,7 @@ class ResidualResampler(Resampler):
         means = self._refit(pseudo)
         if self.tail_cv_squared:
             shock = rng.standard_gamma(1 / self.tail_cv_squared, n_draws) * self.tail_cv_squared
-            means[self.ahead[1] == pseudo.shape[1]] *= shock
+            means[self.ahead[1] == pseudo.shape[1]] *= shock.clip(_SMALLEST_SHOCK)
         if not self.ppe:
             return self._noisy(means, rng), means, negatives
         expected = self.expected[self.ahead]

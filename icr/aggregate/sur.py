@@ -13,6 +13,7 @@ from icr.core.arrays import Floats, divide
 
 BREAKDOWN = 0.25
 EFFICIENCY = 0.95
+_RIDGE = 1e-8
 _STARTS = 30
 _MOST_STEPS = 200
 
@@ -40,6 +41,11 @@ def _inverse(matrix: Floats) -> Floats:
     return np.asarray(np.linalg.pinv(matrix * scaling, rcond=1e-13, hermitian=True) * scaling)
 
 
+def _precision(covariance: Floats) -> Floats:
+    """The inverse, with a ridge for segments that move as one, as gross and net do under a quota share."""
+    return _inverse(covariance + _RIDGE * np.diag(np.diagonal(covariance)))
+
+
 def _gls(x: Floats, y: Floats, precision: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Weighted generalised least squares: the coefficients and the (..., n, m) residuals."""
     moment = np.einsum("nmp,...nm->...mp", x, weights[..., None] * (y @ precision))
@@ -57,9 +63,9 @@ def fgls(x: Floats, y: Floats) -> SurFit:
     n, m, p = x.shape
     weights = np.ones(n)
     _, residuals = _gls(x, y, np.eye(m), weights)
-    coefficients, residuals = _gls(x, y, _inverse(residuals.T @ residuals), weights)
+    coefficients, residuals = _gls(x, y, _precision(residuals.T @ residuals), weights)
     covariance = residuals.T @ residuals / (n - p)
-    precision = _inverse(covariance)
+    precision = _precision(covariance)
     uncertainty = _inverse(_information(x, precision, weights))
     return SurFit(coefficients, covariance, uncertainty, _distances(residuals, precision), weights)
 
@@ -99,7 +105,9 @@ def tuning_constants(m: int) -> tuple[float, float]:
 def _shape_precision(residuals: Floats, weights: Floats) -> Floats:
     """The inverse of the weighted residuals' covariance, scaled to a determinant of 1."""
     scatter = (residuals.mT * weights[..., None, :]) @ residuals
-    scatter = scatter + 1e-12 * np.eye(scatter.shape[-1])
+    # A ridge for residuals that are collinear, as those of an exact fit or of a repeated segment are.
+    ridge = _RIDGE * np.trace(scatter, axis1=-2, axis2=-1) + 1e-12
+    scatter = scatter + ridge[..., None, None] * np.eye(scatter.shape[-1])
     size = np.exp(np.linalg.slogdet(scatter)[1] / scatter.shape[-1])
     return np.asarray(np.linalg.inv(scatter) * size[..., None, None])
 
@@ -110,8 +118,9 @@ def mm(x: Floats, y: Floats, rng: np.random.Generator) -> SurFit:
     The scale equation is on n - p degrees of freedom, which keeps few observations from all looking like outliers.
     """
     n, m, p = x.shape
-    c_scale, c_fit = tuning_constants(m)
-    unit = np.sqrt(np.diagonal(fgls(x, y).covariance))
+    plain = fgls(x, y).covariance
+    unit = np.sqrt(np.diagonal(plain))
+    c_scale, c_fit = tuning_constants(int(np.linalg.matrix_rank(plain / np.outer(unit, unit), tol=_RIDGE)))
     x, y = x / unit[:, None], y / unit
     weights = np.vstack([np.ones(n), rng.random((_STARTS, n)).argsort(axis=-1) < p + m]).astype(float)
     precision, scale = np.broadcast_to(np.eye(m), (len(weights), m, m)), None
