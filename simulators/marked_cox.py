@@ -31,7 +31,7 @@ class MarkedCox(CountSimulator, Arrivals):
     """
 
     scale: Positive = 3.204e-5
-    exposure: Positive | dict[datetime.date, NonNegative] = 500_000
+    exposure: Positive | dict[datetime.date, NonNegative] = 500_000.0
     reported_within: ReportedWithin = _FIRST_WEEK | _TAIL
 
     @model_validator(mode="after")

@@ -7,7 +7,16 @@ import numpy as np
 
 from icr.core.arrays import Floats, Ints
 
-_BAND_GROWTH = 1.2
+# The hazard falls within a band, so wide bands overstate the unreported claims.
+_BAND_GROWTH = 1.05
+_KNOT_GROWTH = 1.2
+
+
+def _widening(longest: int, growth: float) -> Ints:
+    """Days from 0 up to ``longest``: each day at first, then in steps that grow by this factor."""
+    rungs = np.arange(np.log(longest + 1) / np.log(growth))
+    days = np.unique(np.append(0, growth**rungs).astype(np.int64))
+    return np.asarray(days[days <= longest])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +38,7 @@ class Delays:
         reported = np.bincount(delay, minlength=longest + 1)
         too_young = np.bincount(age + 1, minlength=longest + 2)[:-1]
         at_risk = (reported - too_young).cumsum()
-        rungs = np.arange(np.log(longest + 1) / np.log(_BAND_GROWTH))
-        first = np.unique(np.append(0, _BAND_GROWTH**rungs).astype(np.int64))
-        first = first[first <= longest]
+        first = _widening(longest, _BAND_GROWTH)
         sums = (np.add.reduceat(each, first).astype(float) for each in (reported, at_risk))
         return cls(np.append(first[1:] - 1, longest), *sums)
 
@@ -50,6 +57,7 @@ class Delays:
 
     def reported_within(self) -> dict[int, float]:
         """The law as the simulators take it."""
-        shares = self.cdf()[self.last_day].round(6)
-        last = int((shares == 1).argmax()) + 1
-        return dict(zip(self.last_day[:last].tolist(), shares[:last].tolist(), strict=True))
+        shares = self.cdf().round(6)
+        longest = int((shares == 1).argmax())
+        days = np.union1d(_widening(longest, _KNOT_GROWTH), [longest])
+        return dict(zip(days.tolist(), shares[days].tolist(), strict=True))

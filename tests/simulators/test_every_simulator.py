@@ -33,8 +33,10 @@ def test_the_portfolio_describes_its_table(simulator):
     assert (origin <= date).all()
 
 
+@pytest.mark.filterwarnings("error")
 def test_the_parameters_survive_a_config(simulator):
-    assert type(simulator)(**simulator.model_dump(mode="json")) == simulator
+    for each in (simulator, type(simulator)()):
+        assert type(each)(**each.model_dump(mode="json")) == each
 
 
 def test_an_unknown_key_is_refused(simulator):
