@@ -80,9 +80,13 @@ class TriangleMethod(Method):
         measure, payments = self.basis, result.future
         if self.basis == "incurred" and "paid" in observed.measures:
             measure = "paid"
+            result.failures |= _half_known_origins(observed)
             payments = self._as_payments(result.future, triangle)
         elif self.basis == "incurred":
             notes.append("The data has no paid amounts: the reserve is only the development of incurred.")
+        stale = observed.latest_age(measure) < observed.grid.diagonal.clip(max=observed.grid.width - 1)
+        text = "Some origins are blank on the latest diagonal: their reserves run from their last known cell."
+        notes += note_on(observed.segments, stale.any(axis=-1), text)
         return Forecast(
             observed.grid,
             observed.segments,
@@ -167,3 +171,16 @@ class TriangleMethod(Method):
         return partial(
             timed_error_within, variance, triangle.grid, *self._timing(future, triangle), paid_scale(triangle)
         )
+
+
+def _half_known_origins(triangle: Triangle) -> dict[str, str]:
+    """The segments in which an ultimate minus paid would take an unknown amount for zero."""
+    failures = {}
+    for blank, other in (("paid", "incurred"), ("incurred", "paid")):
+        lacking = np.isnan(triangle.cumulative(blank)).all(axis=-1) & (triangle.latest_diagonal(other) != 0)
+        for row, origin in np.argwhere(lacking):
+            failures[triangle.segments[row]] = (
+                f"Origin {triangle.grid.origin_labels[origin]} has {other} amounts but no {blank}, so the incurred "
+                "basis has no reserve for it. Fill in the blanks, with 0 where nothing is meant, or use the paid basis."
+            )
+    return failures

@@ -155,6 +155,13 @@ def test_a_link_from_zero_counts_and_a_blank_does_not(run):
 def test_a_blank_on_the_latest_diagonal_is_projected_from_the_cell_before(run):
     forecast = run("chain_ladder", Triangle.from_array([[100, 150, 180], [100, None, None], [200, None, None]]))
     assert forecast.origins()["ultimate"].tolist() == pytest.approx([180, 180, 360])
+    assert "blank on the latest diagonal" in forecast.notes[0]
+
+
+def test_the_incurred_basis_does_not_take_a_blank_for_zero(run):
+    triangle = Triangle.from_array([[50, 100], [60, None]], incurred=[[90, 100], [None, None]])
+    with pytest.raises(MethodError, match="Origin 2001 has paid amounts but no incurred"):
+        run("chain_ladder", triangle, basis="incurred")
 
 
 SHAPES = {
