@@ -41,7 +41,7 @@ def run_on_cluster(plan: Plan, tasks: list[Task], address: str, starting: Callab
                     task = waiting.popleft()
                     running[client.submit(_run_in_worker, shared, task, icr.__version__, pure=False)] = task
                 starting(next(iter(running.values())))
-                for future in _finished(running):
+                for future in _finished(client, running):
                     piece = future.result()
                     yield running.pop(future), piece
                 slots = _slots(client)
@@ -65,11 +65,12 @@ def _connect(address: str) -> Any:
         raise InputError(f"No Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`.") from None
 
 
-def _finished(running: Iterable[Any]) -> list[Any]:
+def _finished(client: Any, running: Iterable[Any]) -> list[Any]:
     from distributed import wait
 
     try:
-        done = wait(list(running), timeout=2, return_when="FIRST_COMPLETED").done
+        with client.as_current():
+            done = wait(list(running), timeout=2, return_when="FIRST_COMPLETED").done
     except TimeoutError:
         return []
     return sorted(done, key=lambda future: future.status != "finished")

@@ -75,6 +75,11 @@ class Folder:
         finally:
             lock.release()
 
+    @property
+    def begun(self) -> bool:
+        """Whether there is an unfinished run to resume."""
+        return self._state.exists()
+
     def earlier(self) -> Results | None:
         """The results that are in the folder now."""
         try:
@@ -85,7 +90,7 @@ class Folder:
     def begin(self, config: dict[str, Any], resume: bool) -> Results | None:
         """Start afresh, or check that the run can go on. Returns its results if it had already finished."""
         identity = _identity(config)
-        if resume and self._state.exists():
+        if resume and self.begun:
             self._refuse_changes(json.loads(self._state.read_text(encoding="utf-8")), identity)
             return None
         if resume and (earlier := self.earlier()):

@@ -87,12 +87,11 @@ def run(
     try:
         with folder.held(source.files()):
             results = this.complete(jobs, scheduler, resume)
-    except OSError as error:
-        raise RunError(
-            f"The results cannot be written to {folder.path}: {error.strerror or error}. {_RESUME}"
-        ) from None
-    except RunError as error:
-        raise RunError(f"{error} {_RESUME}") from None
+    except (OSError, RunError) as error:
+        cause = str(error)
+        if isinstance(error, OSError):
+            cause = f"The results cannot be written to {folder.path}: {error.strerror or error}."
+        raise RunError(f"{cause} {_RESUME}" if out is not None and folder.begun else cause) from None
     if out is None:
         remove.detach()
         weakref.finalize(results, shutil.rmtree, folder.path, True)

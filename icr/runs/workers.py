@@ -60,7 +60,8 @@ def _run_in_workers(plan: Plan, waiting: deque[Task], cores: int, starting: Call
     try:
         while waiting or running:
             while waiting and len(running) <= count:
-                running[pool.submit(_run_in_worker, waiting[0], share)] = waiting.popleft()
+                task = waiting.popleft()
+                running[pool.submit(_run_in_worker, task, share)] = task
             starting(next(iter(running.values())))
             done, _ = wait(running, return_when=FIRST_COMPLETED)
             for future in sorted(done, key=lambda each: each.exception() is not None):
