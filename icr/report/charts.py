@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from icr.core.arrays import divide
+from icr.core.segments import TOTAL
 from icr.report.rollup import roll_up
 from icr.report.run import Run, where
-from icr.report.style import AMBER, GREY, INK, NAVY, RULE, SKY, clipped, short, written
+from icr.report.style import AMBER, GREY, INK, LINES, NAVY, RULE, SKY, clipped, short, written
 
 _MOST_BARS = 60
+_MOST_PANELS = 4
 _AXIS_CHARACTERS = 90
 _STYLE = {
     # A method's name is a user's text, in which $ starts no formula.
@@ -54,8 +57,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str | None, Figure]]:
     for name in run.all_totals["name"].unique():
         if (figure := by_origin(run, name)) is not None:
             yield "by_origin.png", name, figure
-        if (candidates := run.table(name, "candidates")) is not None and {"window", "score"} <= set(candidates):
-            yield "score_by_window.png", name, score_by_window(candidates, name)
+        if (scores := run.table(name, "score_by_window")) is not None:
+            yield "score_by_window.png", name, score_by_window(scores, name)
     scored = where(run.all_totals, valuation=run.all_totals.dropna(subset="actual")["valuation"].max())
     scored = scored.dropna(subset=["expected", "actual"])
     if run.replications > 1 and len(scored):
@@ -100,21 +103,23 @@ def by_origin(run: Run, name: str) -> Figure | None:
     return figure
 
 
-def best_by_window(candidates: pd.DataFrame) -> pd.Series:
-    """The lowest score of each window, under its label; the window of all link ratios comes last."""
-    windows = pd.to_numeric(candidates["window"], errors="coerce").fillna(np.inf)
-    best = candidates["score"].where(np.isfinite(candidates["score"])).groupby(windows).min()
-    return best.rename(lambda window: f"{window:.0f}" if math.isfinite(window) else "all")
-
-
-def score_by_window(candidates: pd.DataFrame, name: str) -> Figure:
-    """The tuned chain ladder's scores: the best candidate of each window."""
-    figure, axes = _one_panel()
-    best = best_by_window(candidates)
-    axes.plot(best.index, best, "o-", color=NAVY, label="Best candidate with this window")
-    axes.set(title=f"{clipped(name, 40)}: score against window\nLower is better", ylabel="Score")
-    axes.set_xlabel("Latest link ratios used")
-    axes.legend()
+def score_by_window(scores: pd.DataFrame, name: str) -> Figure:
+    """The tuned chain ladder's scores: a line per exclusion rule, for the total or the first few segments."""
+    segments = [TOTAL] if (scores["segment"] == TOTAL).any() else list(scores["segment"].unique()[:_MOST_PANELS])
+    figure = Figure((8, 1 + 3 * len(segments)), layout="constrained")
+    for axes, segment in zip(figure.subplots(len(segments), squeeze=False)[:, 0], segments, strict=True):
+        own = where(scores, segment=segment).sort_values("window")
+        for (rule, line), colour in zip(own.groupby("exclusion"), cycle([NAVY, *LINES])):
+            axes.plot(line["window"], line["score"], ".-", color=colour, label=rule)
+        chosen = own[own["chosen"]]
+        axes.plot(chosen["window"], chosen["score"], "o", color=AMBER, markersize=10, zorder=1, label="chosen")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_formatter(_amounts())
+        axes.set(title="" if segment == TOTAL else clipped(segment, 60), ylabel="Score (lower is better)")
+        axes.grid(axis="y")
+    axes.set_xlabel("Window: the latest link ratios used")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", title="Exclusion")
+    figure.suptitle(f"{clipped(name, 40)}: score against window", x=0.01, ha="left")
     return figure
 
 

@@ -71,9 +71,14 @@ class Run:
         return rows[rows["segment"] != TOTAL]
 
     @cached_property
+    def origins(self) -> pd.DataFrame:
+        """Each segment and the total by origin, at every valuation."""
+        return self.results.first_replication("origins")
+
+    @cached_property
     def all_origins(self) -> pd.DataFrame:
         """The total by origin, at every valuation."""
-        return where(self.results.first_replication("origins"), segment=TOTAL)
+        return where(self.origins, segment=TOTAL)
 
     @cached_property
     def all_cash_flows(self) -> pd.DataFrame:
@@ -109,3 +114,18 @@ class Run:
         """A method's origins that have an outcome, at the latest valuation that has any."""
         rows = where(self.all_origins, name=name).dropna(subset=["expected", "actual"])
         return where(rows, valuation=rows["valuation"].max())
+
+    def finance(self, name: str) -> pd.DataFrame:
+        """A method's discounted and booked amounts, indexed by segment; empty if the config has no finance."""
+        rows = getattr(self.results, "finance", pd.DataFrame(columns=["name", "valuation", "replication", "segment"]))
+        rows = where(rows, name=name, valuation=self.valuation, replication=self.totals["replication"][name])
+        return rows.drop(columns=["name", "valuation", "replication"]).set_index("segment")
+
+    def financial(self, name: str, column: str) -> float:
+        """One of those amounts for the total, or NaN."""
+        rows = self.finance(name)
+        return float(rows[column].get(TOTAL, float("nan"))) if len(rows) else float("nan")
+
+    def wording(self, name: str) -> dict[str, str]:
+        """Headings for the result columns whose names speak of money, where a method projects counts."""
+        return {} if self.measure(name) == "paid" else {"paid": "to_date", "reserve": "to_come"}

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 INK, MUTED, RULE = "#1c2733", "#5d6b7a", "#d9dfe6"
@@ -78,3 +79,13 @@ def counted(number: int, noun: str) -> str:
 def clipped(text: str, most: int) -> str:
     """Text of at most so many characters."""
     return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """Names in a sentence.
+
+    >>> listed(["a"]), listed(["a", "b", "c"]), listed(list("abcdef"))
+    ('a', 'a, b and c', 'a, b, c and 3 others')
+    """
+    *first, last = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} others"]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -2,11 +2,17 @@
 
 from pathlib import Path
 
+from icr.report.contents import contents
+from icr.report.page import render
 from icr.report.run import Results, Run
+from icr.report.workbook import workbook_bytes
 
 
 def write_report(results: Results, folder: Path) -> None:
     """Write ``report.html`` and ``report.xlsx``."""
+    document = contents(Run(results))
+    (folder / "report.html").write_text(render(document), encoding="utf-8")
+    (folder / "report.xlsx").write_bytes(workbook_bytes(document))
 
 
 def write_charts(results: Results, folder: Path) -> dict[Path, str | None]:

@@ -1,0 +1,102 @@
+"""What the figures rest on: warnings, notes and assumptions."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from icr.core.errors import some
+from icr.report.document import Block, Section, Table
+from icr.report.run import Run
+from icr.report.style import clipped, counted, listed
+
+_KINDS = {
+    "failure": "Methods that failed",
+    "data": "Data warnings",
+    "segment_failure": "Segments that could not be fitted",
+    "warning": "Warnings from the methods",
+    "note": "Notes from the methods",
+}
+_MOST_NOTES = 10
+_MOST_CHARACTERS = 600
+
+
+def warnings(run: Run) -> Section:
+    """Each distinct message once, with where it arose; the page has the first few of each kind."""
+    notes = run.results.notes.fillna({"name": ""})
+    rows: dict[tuple[str, str, str], list[dict[str, None]]] = {}
+    columns = (notes[column] for column in ("kind", "name", "message", "segment", "valuation", "replication"))
+    for kind, name, message, *places in zip(*columns, strict=True):
+        seen = rows.setdefault((kind, name, message), [{}, {}, {}])
+        for values, place in zip(seen, places, strict=True):
+            values[place] = None
+    names: dict[tuple[str, str, str], list[str]] = {}
+    for (kind, name, message), seen in rows.items():
+        names.setdefault(
+            (kind, _place(run, *([each for each in part if pd.notna(each)] for part in seen)), message), []
+        ).append(name)
+    blocks: list[Block] = [] if (notes["kind"] == "data").any() else ["Reading the data gave no warnings."]
+    for kind, title in _KINDS.items():
+        found = [
+            (listed(who) or None, place or None, message)
+            for (each, place, message), who in names.items()
+            if each == kind
+        ]
+        if found:
+            frame = pd.DataFrame(found, columns=["name", "where", "message"])
+            blocks.append(Table(title, frame, most=_MOST_NOTES))
+    return Section("Warnings and notes", "Warnings", blocks)
+
+
+def _place(run: Run, segments: list[str], valuations: list[str], replications: list[float]) -> str:
+    parts = [some(segments, 3)]
+    if len(valuations) < len(run.config["valuation"]):
+        parts.append(some(valuations, 3))
+    if len(replications) > 1 or (replications and replications[0] > 1):
+        parts.append(counted(len(replications), "replication"))
+    return "; ".join(filter(None, parts))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(_settings(value)) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_text, value)) + "]"
+    return str(value).lower() if isinstance(value, bool) else "null" if value is None else str(value)
+
+
+def _settings(values: Mapping[str, Any]) -> Iterator[str]:
+    return (f"{key}: {_text(value)}" for key, value in values.items() if value not in (None, {}, []))
+
+
+def _texts(title: str, rows: list[tuple[str, ...]], columns: list[str], folded: bool = False) -> Table:
+    whole = pd.DataFrame(rows, columns=columns)
+    return Table(title, whole.map(lambda text: clipped(text, _MOST_CHARACTERS)), whole=whole, folded=folded)
+
+
+def assumptions(run: Run, name: str) -> Section:
+    """The settings, defaults included, and what it takes to repeat the run."""
+    config, record = run.config, run.config["run"]
+    methods = [
+        (each, entry["method"], ", ".join(_settings({k: v for k, v in entry.items() if k not in ("name", "method")})))
+        for each, entry in run.entries.items()
+    ]
+    blocks: list[Block] = [_texts("Methods, with their defaults", methods, ["name", "model", "settings"])]
+    if (inflation := run.table(name, "inflation")) is not None:
+        blocks.append(Table(f"{name}: inflation", inflation))
+    elif run.measure(name) == "paid" and not config.get("finance"):
+        blocks.append(f"{name} has no explicit inflation: it carries forward whatever its data and settings imply.")
+    for key, title in (("finance", "Finance"), ("data", "How the data was read")):
+        if settings := [
+            (each, _text(value)) for each, value in (config.get(key) or {}).items() if value not in (None, {}, [])
+        ]:
+            blocks.append(_texts(title, [*settings], ["key", "value"], folded=key == "data"))
+    facts: list[tuple[str, ...]] = [
+        ("Data", record["data"]),
+        ("SHA-256 of the data", record["data_sha256"]),
+        ("Valuations", ", ".join(config["valuation"])),
+        ("Seed", str(config["seed"])),
+        ("Versions", ", ".join(f"{library} {version}" for library, version in record["versions"].items())),
+    ]
+    blocks.append(_texts("This run", facts, ["item", "value"]))
+    return Section("Assumptions", "Assumptions", blocks)

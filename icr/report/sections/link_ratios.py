@@ -1,0 +1,133 @@
+"""Heat maps of the link ratios, with what each method left out."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from icr.aggregate.exclusions import keep_latest
+from icr.aggregate.factors import average_factors, observed_links
+from icr.core.arrays import Floats, Ints, divide
+from icr.core.segments import TOTAL
+from icr.report.document import Block, Heat, Section, Table
+from icr.report.run import Run, where
+from icr.report.style import listed
+
+_MOST_PERIODS = 40
+_MOST_SELECTIONS = 4
+_MOST_SEGMENTS = 6
+_MOST_EXCLUSIONS = 20
+# Distances from a column's median, in its robust standard deviations, at which the shade deepens.
+_STEPS = [0.5, 1.25, 2.5]
+_MAD_TO_STD = 1.4826
+
+
+@dataclass(eq=False)
+class _Selection:
+    """The link ratios that some methods agree on using."""
+
+    measure: str
+    window: int | None = None
+    excluded: pd.DataFrame | None = None
+    names: list[str] = field(default_factory=list)
+
+    @property
+    def selects(self) -> bool:
+        return self.window is not None or self.excluded is not None
+
+
+def link_ratios(run: Run, name: str) -> Section:
+    """A map for each different selection; with segments, the total's and then the largest segments'."""
+    cells = run.results.triangles
+    if cells["link_ratio"].isna().all():
+        return Section("Link ratios", "Link ratios", ["No origin is known at two consecutive ages."])
+    selections, others = _selections(run, name, set(cells["origin"].unique()))
+    reserves = where(run.segments, name=name).set_index("segment")["reserve"].abs()
+    largest = list(reserves.sort_values(ascending=False, kind="stable").index[:_MOST_SEGMENTS])
+    maps: list[Table | None] = []
+    if largest:
+        measures = dict.fromkeys(each.measure for each in selections)
+        maps += [_map(run, _Selection(measure), TOTAL, "all segments together") for measure in measures]
+        chosen = next((each for each in selections if each.selects), selections[0])
+        maps += [_map(run, chosen, segment, f"segment {segment}") for segment in largest]
+    else:
+        maps += [_map(run, each, TOTAL) for each in selections[:_MOST_SELECTIONS]]
+    tables = [each for each in maps if each is not None]
+    for table in tables[1:]:
+        table.folded = not (table.heat and table.heat.excluded.any() and not largest)
+    blocks: list[Block] = [*tables]
+    if others:
+        blocks.append(
+            f"These triangles are at another grain than that of {listed(others)}, so show no selection of it."
+        )
+    for each in selections:
+        if each.excluded is not None:
+            title = f"Link ratios excluded by {listed(each.names)}"
+            frame = each.excluded if largest else each.excluded.drop(columns="segment")
+            blocks.append(Table(title, frame, note="Age is at the link's start.", most=_MOST_EXCLUSIONS, folded=True))
+    return Section("Link ratios", "Link ratios", blocks)
+
+
+def _selections(run: Run, name: str, origins: set[str]) -> tuple[list[_Selection], list[str]]:
+    """The different selections, the shown method's first, and the methods at another grain."""
+    found: dict[object, _Selection] = {}
+    others = []
+    for each in dict.fromkeys([name, *run.totals.index]):
+        entry, excluded = run.entries[each], run.table(each, "excluded")
+        if run.table(each, "factors") is None:
+            continue
+        if not origins & set(where(run.all_origins, name=each)["origin"]):
+            others.append(each)
+            continue
+        measure, window = entry.get("basis") or run.measure(each), entry.get("window")
+        key = (measure, window, None if excluded is None else int(pd.util.hash_pandas_object(excluded).sum()))
+        found.setdefault(key, _Selection(measure, window, excluded)).names.append(each)
+    return list(found.values()) or [_Selection(run.measure(name))], others
+
+
+def shades(ratios: Floats) -> Ints:
+    """(origins, links) 0 to 6 from far below a column's median to far above; -1 where there is no ratio."""
+    columns = pd.DataFrame(ratios)
+    distances = columns - columns.median()
+    spread = distances.abs().median() * _MAD_TO_STD
+    spread = spread.where(spread > 0, distances.abs().mean())
+    # Differences too small to show in three decimals get no colour.
+    scores = divide(distances.to_numpy(), spread.clip(lower=1e-3).to_numpy(), 0.0)
+    depth = np.searchsorted(_STEPS, np.abs(np.nan_to_num(scores)))
+    return np.where(np.isnan(ratios), -1, len(_STEPS) + np.where(scores < 0, -depth, depth))
+
+
+def _map(run: Run, selection: _Selection, segment: str, scope: str = "") -> Table | None:
+    cells = where(run.results.triangles, segment=segment, measure=selection.measure)
+    cumulative = cells.assign(age=cells["age"].astype(float)).pivot(index="origin", columns="age", values="cumulative")
+    values, ages = cumulative.to_numpy(dtype=float), cumulative.columns.to_numpy()
+    observed = observed_links(values)
+    if not observed.any():
+        return None
+    ratios = divide(values[:, 1:], values[:, :-1])
+    outside = observed & ~keep_latest(observed, selection.window or len(values))
+    excluded = np.zeros_like(observed)
+    if selection.excluded is not None:
+        own = where(selection.excluded, segment=segment)
+        row, column = cumulative.index.get_indexer(own["origin"]), pd.Index(ages[:-1]).get_indexer(own["age"])
+        inside = (row >= 0) & (column >= 0)
+        excluded[row[inside], column[inside]] = True
+
+    footer = {"All, by volume": average_factors(values, observed, "volume")}
+    for name in selection.names:
+        if (factors := run.table(name, "factors")) is not None:
+            selected = where(factors, segment=segment).set_index("age")["factor"].reindex(ages[:-1]).to_numpy()
+            if not any(np.allclose(selected, each, equal_nan=True) for each in footer.values()):
+                footer[f"Used by {name}"] = selected
+    rows, links = np.flatnonzero(observed.any(axis=1))[-_MOST_PERIODS:], slice(_MOST_PERIODS)
+    headings = [f"{start:g}\N{EN DASH}{end:g}" for start, end in pairwise(ages)]
+    frame = pd.DataFrame(np.vstack([ratios[rows], *footer.values()])[:, links], columns=headings[links])
+    frame.insert(0, "origin", [*cumulative.index[rows], *footer])
+    note = "Ages are in months, or days at daily grain."
+    if len(rows) < observed.any(axis=1).sum() or len(headings) > _MOST_PERIODS:
+        note += f" At most the latest {_MOST_PERIODS} origins and the first {_MOST_PERIODS} links; triangles.csv has the rest."
+    title = ", ".join(filter(None, [selection.measure.replace("_", " ").capitalize(), scope]))
+    title += f", as used by {listed(selection.names)}" if selection.names else ""
+    heat = Heat(*(each[rows, links] for each in (shades(ratios), excluded, outside)))
+    return Table(title, frame, default="factor", note=note, footer=len(footer), heat=heat)
