@@ -21,7 +21,7 @@ from icr.learners.names import make_learner
 
 MOST_AGES = 250
 CLAIMS_AT_ONCE = 20_000
-Input = Literal["paid", "outstanding", "features"]
+Inputs = Annotated[tuple[Literal["paid", "outstanding", "features"], ...], Field(min_length=1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +58,10 @@ class _Cascade(ClaimMethod):
 
     learner: Any = "random_forest"
     learner_params: dict[str, Any] = field(default_factory=dict)
-    inputs: Annotated[tuple[Input, ...], Field(min_length=1)] = ("paid", "outstanding", "features")
+    inputs: Inputs = ("paid", "outstanding", "features")
     target: Target = "ratio"
     history: PositiveCount | None = 2
-    half_life: Positive | None = 4.0
+    half_life: Positive | None = 2.0
     balance: bool = True
     min_claims: PositiveCount = 30
     max_rows: Annotated[int, Field(ge=100)] = 20_000
