@@ -15,13 +15,13 @@ from icr.core.errors import InputError, MethodError, some, unknown
 from icr.core.forecast import Forecast
 from icr.core.method import Data, Method
 from icr.core.parameters import Parameters
+from icr.core.scaling import n_periods, scale
 from icr.core.segments import TOTAL
 from icr.finance.coverage import Release, remaining_coverage
 from icr.finance.inflation import INFLATION_TABLE, Book, Inflated, Inflation, inflate, restate
 from icr.finance.price_index import Label, Levels, read_levels
 from icr.finance.rates import Curve, Finite, Rates, check_rates, discount_factors
 from icr.finance.risk import amount_to_add, confidence_level
-from icr.finance.scaling import n_periods, scale
 from icr.finance.timing import Timing, future_years
 
 COLUMNS = [

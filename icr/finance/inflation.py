@@ -13,17 +13,17 @@ from icr.core.forecast import Forecast
 from icr.core.grid import Grid
 from icr.core.method import Data, Method
 from icr.core.parameters import Parameters
+from icr.core.scaling import n_periods, scale
 from icr.core.triangle import Triangle
 from icr.finance.price_index import Levels, PriceIndex, dated_levels
 from icr.finance.rates import Finite, Rates, check_rates, growth
 from icr.finance.restating import restate_claims, restate_triangle, with_amounts_of
-from icr.finance.scaling import n_periods, scale
 from icr.finance.timing import Timing, future_years, past_years
 
 Book = TypeVar("Book", Claims, Triangle)
 
 # The table that an inflated forecast carries, by which it is never inflated twice.
-INFLATION_TABLE = "inflation"
+INFLATION_TABLE = "inflation_added"
 
 
 @dataclass(kw_only=True, eq=False)

@@ -12,10 +12,10 @@ from icr.aggregate.chain_ladder import ChainLadder
 from icr.aggregate.mack import Mack
 from icr.core.errors import InputError, MethodError
 from icr.core.forecast import Forecast
+from icr.core.scaling import scale
 from icr.core.triangle import Triangle
 from icr.core.uncertainty import Moments
 from icr.finance.assumptions import Finance
-from icr.finance.scaling import scale
 from icr.finance.timing import future_years
 from icr.individual.cascade import Cascade
 from icr.io.samples import sample
@@ -111,6 +111,7 @@ def test_claims_still_add_up(claims):
     by_origin = valued.claims.groupby(["segment", "origin"], observed=False)["reserve"].sum().to_numpy()
     assert by_origin == pytest.approx(valued.origins()["rbns"][: by_origin.size].to_numpy(), abs=1e-4)
     assert valued.rbns < forecast.rbns and valued.ibnr < forecast.ibnr
+    assert Finance(future_inflation=0.05).present_value(forecast).claims["reserve"].sum() > 1.05 * forecast.rbns
     assert (valued.claims["reserve"][forecast.claims["reserve"] == 0] == 0).all()
 
 
