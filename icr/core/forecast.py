@@ -210,7 +210,8 @@ class Forecast:
 
     def noting(self, *notes: str, **tables: pd.DataFrame) -> "Forecast":
         """A copy with more notes and tables."""
-        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))), tables={**self.tables, **tables})
+        joined = {**self.tables, **tables} if tables else self.tables
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))), tables=joined)
 
     def _display_table(self) -> pd.DataFrame:
         if len(self.segments) > 1:

@@ -19,7 +19,8 @@ from icr.learners.names import fit_weighted
 
 FEWEST_SEGMENTS = 12
 HALF_LIFE_YEARS = 2.0
-HUBER = 3.0
+# In robust standard deviations: where a residual starts to count less in the fit, and in the balance.
+HUBER, BALANCE_LIMIT = 3.0, 20.0
 # A line's coefficients count those of all lines as this many rows.
 SHRINKAGE = 40.0
 # The prior precision of a segment's factor, the weight of its record at later ages, and that of its siblings'.
@@ -158,6 +159,7 @@ class AcrossSegments:
                     x[rows] / noise[:, None], y[rows] / noise, weight[rows], *prior
                 )
                 model.errors[age, group] = floor, typical, scale
+            model._balance(triangle, age, line, y, weight)
             fitted, std, ratios = model._regression(triangle, age, line)
             if make_learner is not None and (rows := weight > 0).sum() >= 100:
                 target = ((y - fitted) / std).clip(-HUBER, HUBER)
@@ -177,6 +179,12 @@ class AcrossSegments:
             ultimates[:, due] += (fitted + np.abs(fitted) * model.factors[age, :, None])[:, due]
         model.volatility[:] = 1.25 * (misses[0] + 6 * divide(*misses.sum(axis=1), 1.0)) / (misses[1] + 6)
         return model
+
+    def _balance(self, triangle: Triangle, age: int, line: Ints, targets: Floats, weight: Floats) -> None:
+        """Rescale the step so that fitted and target sums agree: a robust fit to skewed amounts runs low."""
+        fitted, std, _ = self._regression(triangle, age, line)
+        missed = (weight * ((targets - fitted) / std).clip(-BALANCE_LIMIT, BALANCE_LIMIT)).sum()
+        self.coefficients[age] *= 1 + np.clip(divide(missed, (weight * np.abs(fitted) / std).sum(), 0.0), -0.5, 0.5)
 
     def _regression(self, triangle: Triangle, age: int, line: Ints) -> tuple[Floats, Floats, Floats]:
         """Every row's fitted value and standard error at this age, and its regressors over its volume."""

@@ -8,18 +8,19 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from icr.core.arrays import Floats, divide, sum_by, widened
+from icr.core.arrays import Floats, sum_by, widened
 from icr.core.claims import Claims
 from icr.core.convert import rows_as_claims
-from icr.core.errors import InputError, MethodError
+from icr.core.errors import MethodError
 from icr.core.forecast import Forecast
 from icr.core.method import Data, Method
 from icr.core.parameters import Count, Rate
 from icr.core.triangle import Triangle
 from icr.individual import timing
-from icr.individual.claim_tables import claims_table, furthest
+from icr.individual.claim_tables import claims_table, with_furthest
 from icr.individual.distribution import Risks, Spread, simulate
 from icr.individual.ibnr import Severity, unreported_counts
+from icr.individual.inflation import with_inflation
 from icr.individual.risks import claim_risks, triangle_risks
 
 
@@ -107,59 +108,29 @@ class ClaimMethod(Method):
         elif severity is not None:
             notes.append("This reserve is for reported claims only: it holds no IBNR. Set ibnr: true to add it.")
 
-        index, assumption = self._inflation(claims, severity, rbns.shape[-1])
-        cell = (claims.segment, claims.origin_index)
-        uplift = divide((np.abs(rbns) * index).sum(axis=-1), np.abs(rbns).sum(axis=-1), 1.0)
-        inflated = rbns * index
-        # Where cells differ in sign, the uplift leaves a remainder, which the claims share by size.
-        remainder = inflated.sum(axis=-1) - uplift * rbns.sum(axis=-1)
-        sizes = np.abs(reserves) + 1e-300
-        final = reserves * uplift[cell] + remainder[cell] * sizes / sum_by(cell, sizes, uplift.shape)[cell]
-
-        table = claims_table(claims, final)
         forecast = Forecast(
             grid=claims.grid,
             segments=claims.segments,
-            paid=sum_by(cell, claims.latest.paid, uplift.shape),
-            payments=inflated if ibnr is None else inflated + ibnr * index,
-            ibnr_payments=None if ibnr is None else ibnr * index,
-            claims=table,
+            paid=sum_by((claims.segment, claims.origin_index), claims.latest.paid, rbns.shape[:2]),
+            payments=rbns if ibnr is None else rbns + ibnr,
+            ibnr_payments=ibnr,
+            claims=claims_table(claims, reserves),
             notes=tuple(notes),
-            tables={**projection.tables, "inflation": assumption, **furthest(table)},
+            tables=projection.tables,
         )
-        if not self.draws:
-            return forecast
-        try:
-            if isinstance(projection.spread, Risks):
-                risks = projection.spread
-            elif severity is None:
-                risks = triangle_risks(data.triangle(), reserves.reshape(uplift.shape))
-            else:
-                risks = claim_risks(claims, reserves, counts, severity, projection.spread, self.seed)
-        except MethodError as error:
-            return forecast.noting(f"There is no range, because its errors could not be measured. {error}")
-        return replace(forecast, uncertainty=simulate(forecast, risks, max(self.draws, 2), self.seed))
-
-    def _inflation(self, claims: Claims, severity: Severity | None, width: int) -> tuple[Floats, pd.DataFrame]:
-        """The (origins, ages) index that swaps the past rate for the future one, and the table of both."""
-        past, source = self.past_inflation, "past_inflation"
-        if past is None and severity is not None:
-            past, source = severity.trend, "the trend in the mean claim"
-        future = past if self.future_inflation is None else self.future_inflation
-        if past is None and future is not None:
-            raise InputError("Triangles do not tell inflation from growth. Give past_inflation with future_inflation.")
-        table = pd.DataFrame(
-            {
-                "assumption": ["past inflation", "future inflation"],
-                "rate": np.array([past, future], dtype=float),
-                "source": [
-                    "not measured: triangles do not tell it from growth" if past is None else source,
-                    "the past rate goes on" if self.future_inflation is None else "future_inflation",
-                ],
-            }
-        )
-        years = (claims.grid.periods_ahead(width) - 0.5).clip(0) * claims.grid.development_calendar.years
-        return ((1 + (future or 0.0)) / (1 + (past or 0.0))) ** years, table
+        if self.draws:
+            try:
+                if isinstance(projection.spread, Risks):
+                    risks = projection.spread
+                elif severity is None:
+                    risks = triangle_risks(data.triangle(), reserves.reshape(forecast.paid.shape))
+                else:
+                    risks = claim_risks(claims, reserves, counts, severity, projection.spread, self.seed)
+                forecast = replace(forecast, uncertainty=simulate(forecast, risks, max(self.draws, 2), self.seed))
+            except MethodError as error:
+                forecast = forecast.noting(f"There is no range, because its errors could not be measured. {error}")
+        trend = None if severity is None else severity.trend
+        return with_furthest(with_inflation(forecast, trend, self.past_inflation, self.future_inflation))
 
 
 def _reported(claims: Claims, projection: Projection) -> tuple[Floats, Floats]:

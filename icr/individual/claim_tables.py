@@ -5,8 +5,9 @@ import pandas as pd
 
 from icr.core.arrays import Floats
 from icr.core.claims import Claims
+from icr.core.forecast import Forecast
 
-MOST_LISTED = 50
+MOST_LISTED = 100
 
 
 def claims_table(claims: Claims, reserves: Floats) -> pd.DataFrame:
@@ -25,10 +26,12 @@ def claims_table(claims: Claims, reserves: Floats) -> pd.DataFrame:
     )
 
 
-def furthest(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The table ``furthest``: the open claims whose reserve differs most from their case reserve, if they have one."""
-    if table["case_reserve"].isna().all():
-        return {}
-    listed = table[table["open"].astype(bool)].drop(columns="open")
-    listed = listed.assign(difference=listed["reserve"] - listed["case_reserve"])
-    return {"furthest": listed.loc[listed["difference"].abs().nlargest(MOST_LISTED).index].reset_index(drop=True)}
+def with_furthest(forecast: Forecast) -> Forecast:
+    """Add the table ``furthest``: the open claims furthest from their case reserve, or without one the largest."""
+    table = forecast.claims
+    if table is None:
+        return forecast
+    difference = table["reserve"] - table["case_reserve"]
+    rows = difference.fillna(table["reserve"])[table["open"].to_numpy() != 0].abs().nlargest(MOST_LISTED).index
+    listed = table.loc[rows].drop(columns="open").assign(difference=difference[rows])
+    return forecast.noting(furthest=listed.reset_index(drop=True))

@@ -14,7 +14,9 @@ from icr.individual.history import History
 from icr.individual.live_claims import LiveClaims
 
 # The quantiles from which a claim is large, with case reserves and without.
-LARGE_CASE, LARGE_PAID = 0.98, 0.999
+LARGE_CASE, LARGE_PAID = 0.98, 0.997
+# Without case reserves, large payments are followed by less than proportionally large ones.
+CONCAVITY = 0.8
 
 
 class Rows(NamedTuple):
@@ -91,7 +93,8 @@ class Encoding:
             size = state.case_reserve.clip(0) + 0.05 * state.paid.clip(0) + self.unit
         else:
             inputs["time to last age"] = np.sqrt(self.horizons(claims, rows, dates))
-            size = self.unit * (np.expm1(inputs["paid in last year"]) + 50) + 0.1 * state.paid.clip(0)
+            recent = np.expm1(inputs["paid in last year"]) + 0.1 * state.paid.clip(0) / self.unit
+            size = 50 * self.unit * (1 + recent / 50) ** CONCAVITY
         values = np.column_stack([*inputs.values(), self.features.transform(claims, rows)]).astype(np.float32)
         return [*inputs, *self.features.sources], values, size
 

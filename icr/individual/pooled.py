@@ -27,7 +27,7 @@ FEWEST_CLAIMS = 100
 # A snapshot has its full weight once it has been followed for this share of the book's history.
 FOLLOW_UP = 0.2
 # Tweedie powers, with case reserves and without.
-CASE_POWER, PAID_POWER = 2.0, 1.5
+CASE_POWER, PAID_POWER = 2.0, 1.3
 # Weight decay is this over the number of claims, as a fixed prior would have it.
 DECAY = 4.0
 
@@ -62,7 +62,7 @@ class PooledModel:
             )
         encoding, rows = Encoding.fit(claims, snapshots)
         latest, live = rows.take(np.arange(snapshots.n_latest)), snapshots.claim[: snapshots.n_latest]
-        mean_paid = float(np.average(np.abs(claims.latest.paid), weights=weights))
+        mean_paid = float(np.average(np.abs(claims.latest.paid), weights=weights)) or 1.0
         spells = QuietSpells.find(claims, mean_paid)
         horizons = encoding.horizons(claims, np.arange(len(claims)), claims.valuation)
 

@@ -1,5 +1,6 @@
 """What closed claims still cost: reopenings, late payments and recoveries."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ EDGES = np.array([0, 0.26, 0.51, 1.01, 2.01, 3.01, 5.01, 8.01, 12.01])
 
 def _years_in_bands(since: Floats, until: Floats, weight: Floats) -> Floats:
     """(bands,) the weighted time that the spells spend in each band."""
-    bands = zip(EDGES[:-1], EDGES[1:], strict=True)
+    bands = itertools.pairwise(EDGES)
     return np.array([weight @ (until.clip(low, high) - since.clip(low, high)) for low, high in bands])
 
 
@@ -23,7 +24,7 @@ def _years_in_bands(since: Floats, until: Floats, weight: Floats) -> Floats:
 class QuietSpells:
     """The spells in which a claim is closed and nothing happens to it, as (spells,) arrays.
 
-    ``size`` scales what may come back: the root of the claim's paid times the book's mean.
+    ``size`` scales what may come back: it grows a little slower than the claim's paid.
     ``paid`` is the amount to date, and ``ended`` says that the claim moved again after ``years``.
     """
 
@@ -54,7 +55,7 @@ class QuietSpells:
         years = (np.where(ended, np.roll(day, -1), span - 1) - day) / DAYS_IN_YEAR
         state = claims.state(claim, first + day)
         quiet = ~is_live(state)
-        size = np.sqrt((np.abs(state.paid[quiet]) + 0.05 * mean_paid) * mean_paid)
+        size = mean_paid * (np.abs(state.paid[quiet]) / mean_paid + 0.05) ** 0.75
         return cls(claim[quiet], years[quiet], size, state.paid[quiet], ended[quiet])
 
     def rates(self, ultimates: Floats, weights: Floats) -> Floats:
