@@ -56,7 +56,7 @@ def show(
     frame = frame.dropna(axis=1, how="all")
     first, *others = map(str, frame.columns)
     cells = {str(name): [cell(value, str(name)) for value in column] for name, column in frame.items()}
-    widths = {name: min(max(map(len, [name, *column])), _WIDEST_CELL) + _GAP for name, column in cells.items()}
+    widths = {name: min(max([len(name), *map(len, column)]), _WIDEST_CELL) + _GAP for name, column in cells.items()}
     blocks = [[first]]
     for name in others:
         if len(blocks[-1]) > 1 and sum(widths[each] for each in [*blocks[-1], name]) - _GAP > console.width:

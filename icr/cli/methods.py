@@ -68,6 +68,6 @@ def _explain(name: str) -> None:
             if text := (text if owner is cls else text.partition("\n\n")[2]).rstrip():
                 say(f"\n{text}")
     if name in METHODS:
-        say(f"\nNeeds: {cls.needs}.")
+        say(f"\nNeeds: {method_class(name).needs}.")
     say("\nDefaults:", "bold")
     say("\n".join(f"  {line}" for line in dump_yaml(plain(_defaults(cls))).splitlines()))

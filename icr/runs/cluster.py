@@ -1,11 +1,13 @@
 """Tasks on a Dask cluster. The data travels through the scheduler, so workers need no shared disk."""
 
+import logging
 import pickle
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import nullcontext
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import icr
@@ -24,16 +26,16 @@ def run_on_cluster(plan: Plan, tasks: list[Task], address: str, starting: Callab
     """Each task with its piece, in any order. Dask gives a lost worker's tasks to the others."""
     if not tasks:
         return
-    with _connect(address) as client:
+    with _connected(address) as client:
         import cloudpickle
         from distributed import KilledWorker
-        from distributed.client import FutureCancelledError
 
         # A task, unlike scattered data, can be computed again when the workers that held it are gone.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = client.submit(pickle.loads, cloudpickle.dumps(plan), pure=False)
-        waiting, running = deque(tasks), {}
+        waiting = deque(tasks)
+        running: dict[Any, Task] = {}
         try:
             slots = _slots(client)
             while waiting or running:
@@ -50,19 +52,29 @@ def run_on_cluster(plan: Plan, tasks: list[Task], address: str, starting: Callab
                 f"Several workers in turn died on {plan.label(running[future])}, most often for lack of memory. "
                 "Raise their --memory-limit."
             ) from None
-        except (FutureCancelledError, OSError) as error:
+        except (CancelledError, OSError) as error:
             raise RunError(f"The scheduler at {address} was lost ({type(error).__name__}).") from None
 
 
-def _connect(address: str) -> Any:
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Install icr with its extra: pip install '.[dask]'.") from None
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}. Start one with `dask scheduler`.") from None
+    # The client logs a traceback for a lost scheduler, of which the user gets a message anyway.
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with client:
+            yield client
+    finally:
+        logger.setLevel(level)
 
 
 def _finished(client: Any, running: Iterable[Any]) -> list[Any]:

@@ -175,7 +175,7 @@ def _place(holder: Any, step: str, key: str) -> Any:
 
 
 def _entry(line: str | dict[str, Any], seed: int) -> Entry:
-    params = {"method": line} if isinstance(line, str) else dict(line)
+    params: dict[str, Any] = {"method": line} if isinstance(line, str) else dict(line)
     grain = params.pop("grain", None)
     if grain is not None and str(grain) not in MONTHS:
         raise unknown("grain", grain, MONTHS)

@@ -16,6 +16,7 @@ from icr.core.forecast import Forecast
 from icr.core.method import Data, Method
 from icr.core.periods import DateLike, last_day
 from icr.io.read import read
+from icr.io.sources import Input
 from icr.io.spec import DataSpec
 from icr.runs.config import load_values
 from icr.runs.sources import control_totals
@@ -23,8 +24,6 @@ from icr.runs.stored import loads
 
 STORED_FILE = "model.icr"
 TABLES = ("claims", "origins", "cash_flows", "summary")
-
-Extract = str | os.PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ class Model:
     card: dict[str, Any]
 
     def forecast(
-        self, extract: Extract, valuation: DateLike | None = None, overrides: Mapping[str, Any] | None = None
+        self, extract: Input, valuation: DateLike | None = None, overrides: Mapping[str, Any] | None = None
     ) -> Forecast:
         """Reserve an extract without refitting. ``overrides`` are dotted keys of the ``data`` section.
 
@@ -56,7 +55,7 @@ class Model:
             known = known.with_grain(self.card["grain"])
         return self.method.predict(known)
 
-    def _read(self, extract: Extract, keys: dict[str, Any], valuation: DateLike | None) -> Data:
+    def _read(self, extract: Input, keys: dict[str, Any], valuation: DateLike | None) -> Data:
         """The extract, held to the config's ``data.valuation`` only where that can still be meant."""
         spec = DataSpec.parse(keys)
         source = extract if isinstance(extract, pd.DataFrame) else Path(extract)

@@ -44,14 +44,15 @@ def _run_off(forecast: Forecast, data: Data) -> Floats:
         return np.full(len(forecast.rows), np.nan)
     if isinstance(data, Claims):
         counted = data.origin <= grid.origin_calendar.end(grid.origins[-1])
+        amounts: Any = counted
         if forecast.measure == "paid":
             amounts = np.bincount(data.transactions.claim, data.transactions.paid, len(data)) * counted
-        else:
-            amounts = counted & ~data.latest.open if forecast.measure == "closed_count" else counted
+        elif forecast.measure == "closed_count":
+            amounts = counted & ~data.latest.open
         to_date = np.bincount(data.segment, amounts, len(data.segments))
     else:
         to_date = data.latest_diagonal(forecast.measure)[:, : grid.n_origins].sum(axis=-1)
-    position = [data.segments.index(name) for name in forecast.segments]
+    position = pd.Index(data.segments).get_indexer(pd.Index(forecast.segments))
     later = np.append(to_date[position] - forecast.paid.sum(axis=-1), to_date.sum() - forecast.paid.sum())
     return later[: len(forecast.rows)]
 

@@ -56,7 +56,7 @@ def track(results: Results, folder: Folder, scratch: Path, settings: Tracking, c
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
     """Nested settings as MLflow's parameters, with dotted names."""
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in values.items():
         name = prefix + file_name(str(key))
         if isinstance(value, dict) and value and name.count(".") < 2:
