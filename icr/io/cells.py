@@ -11,8 +11,9 @@ from icr.core.errors import InputError, some
 from icr.core.periods import MONTHS, Calendar, Grain, first_day
 from icr.io.ages import age_dates, parse_age, read_ages
 from icr.io.column import Column
-from icr.io.dates import Periods, as_period_ends, is_month_end, parse_dates, spacing
+from icr.io.dates import Periods, as_period_ends, is_month_end, parse_dates, spacing, spelled_as_date
 from icr.io.findings import warn
+from icr.io.headers import UNNAMED
 from icr.io.plausibility import check_years
 from icr.io.rows import TOTAL_WORDS
 from icr.io.spec import DataSpec
@@ -70,14 +71,16 @@ def _header_column(names: list[str], source: str) -> Column:
     return Column("header", source, np.array(names, dtype=object), np.ones(len(names), np.int64))
 
 
-def development_headers(header: list[str], source: str, spec: DataSpec) -> list[str]:
+def development_headers(header: list[str], source: str) -> list[str]:
     """The columns of a wide triangle that are named by an age or a calendar period."""
-    periods = [parse_dates(_header_column([name], source), 6, order) for name in header for order in ("dmy", "mdy")]
-    dated = np.array([not np.isnat(each.first[0]) for each in periods]).reshape(-1, 2).any(axis=1)
+    dated = spelled_as_date(_header_column(header, source)) | [
+        bool(re.fullmatch(r"\d{4} ?[/-] ?\d{2,4}", n)) for n in header
+    ]
     at = [position for position, name in enumerate(header) if dated[position] or parse_age(name) is not None]
     between = [name for position, name in enumerate(header) if at and at[0] < position < at[-1] and position not in at]
-    if odd := [name for name in between if not re.fullmatch(r"column \d+", name)]:
-        raise InputError(f"{source}: the header '{odd[0]}' is no age or period, as those beside it are. Correct it.")
+    numeric = [name for position, name in enumerate(header) if at and position not in at and re.match(r"[\d#]\S", name)]
+    if odd := [name for name in between if not UNNAMED.fullmatch(name)] + numeric:
+        raise InputError(f"{source}: the header '{odd[0]}' is no age or period, as others are. Correct or rename it.")
     return [header[position] for position in at]
 
 

@@ -23,8 +23,9 @@ def _sorted_ids(column: Column) -> tuple[Positions, NDArray[Any]]:
     coded = column.coded
     texts = coded.texts
     if not pc.all(pc.ascii_is_decimal(texts)).as_py():
-        rounded = column.matches(r"^[0-9](?:[.,][0-9]+)?E\+[0-9]+$")
-        column.refuse(rounded, "was rounded by a spreadsheet", "Export the claim numbers again, as text.")
+        if column.holds("E+"):
+            rounded = column.matches(r"^[0-9](?:[.,][0-9]+)?E\+[0-9]+$")
+            column.refuse(rounded, "was rounded by a spreadsheet", "Export the claim numbers again, as text.")
     elif pc.max(pc.binary_length(texts)).as_py() < 19 and texts.cast(pa.int64()).cast(pa.string()).equals(texts):
         texts = texts.cast(pa.int64())
     by = {"text": texts} if texts.type == pa.int64() else {"length": pc.binary_length(texts), "text": texts}

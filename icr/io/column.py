@@ -1,6 +1,8 @@
 """One column as it was stored, which knows the file and the row of each value."""
 
 import datetime
+import re
+import unicodedata
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,7 +20,12 @@ Positions = NDArray[np.signedinteger[Any]]
 
 # What databases, spreadsheets and R write for a value that is not there.
 MISSING = ("na", "n/a", "n.a.", "nan", "nat", "null", "none", "#n/a", "<na>", "\\n", ".", "?")
-_PADDING = " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
+_PADDING = " \t\r\n\0\x1a"
+_LOOK_ALIKES = (
+    dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " ")
+    | dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"), "")
+    | {code + 0xFEE0: chr(code) for code in range(33, 127)}
+)
 
 
 class Coded(NamedTuple):
@@ -29,7 +36,7 @@ class Coded(NamedTuple):
 
     def spread(self, per_text: NDArray[Any], blank: Any) -> NDArray[Any]:
         """(rows,) from one value for each distinct text."""
-        return np.append(per_text, np.array([blank], dtype=per_text.dtype))[self.codes]
+        return np.append(per_text, np.array([blank], dtype=per_text.dtype)).take(self.codes, mode="wrap")
 
     def take(self, rows: NDArray[Any]) -> "Coded":
         """These rows, without the texts that they lack."""
@@ -44,12 +51,31 @@ class Coded(NamedTuple):
     def merged(self, texts: pa.Array) -> "Coded":
         """With each text replaced; those that become equal are joined, and an empty one is a blank."""
         distinct = pc.dictionary_encode(pc.if_else(pc.equal(texts, ""), None, texts))
-        return Coded(self.spread(distinct.indices.fill_null(-1).to_numpy(), -1), distinct.dictionary)
+        positions = distinct.indices.fill_null(-1).to_numpy()
+        same = np.array_equal(positions, np.arange(len(positions)))
+        return Coded(self.codes if same else self.spread(positions, -1), distinct.dictionary)
 
 
-def trimmed(texts: Any) -> Any:
-    """Arrow text without the spaces around it."""
-    return pc.utf8_trim(texts, _PADDING)
+def normal(text: str) -> str:
+    """Text that looks the same made the same: one form of accents, spaces and full-width characters."""
+    return unicodedata.normalize("NFC", text).translate(_LOOK_ALIKES).strip(_PADDING)
+
+
+def _any(mask: pa.Array) -> bool:
+    return bool(pc.any(mask).as_py())
+
+
+def _tidy(coded: Coded) -> Coded:
+    texts = pc.utf8_trim(coded.texts, _PADDING)
+    if _any(foreign := pc.invert(pc.string_is_ascii(texts))):
+        replacements = pa.array([normal(text) for text in texts.filter(foreign).to_pylist()], pa.string())
+        texts = pc.replace_with_mask(texts, foreign, replacements)
+    if _any(pc.starts_with(texts, "=")) or _any(pc.starts_with(texts, "'")):
+        # Two ways of making a spreadsheet keep leading zeros: ="007" and '007.
+        texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([0-9]+))$""", r"\1\2")
+    if pc.all(pc.ends_with(texts, ".0")).as_py():
+        texts = pc.replace_substring_regex(texts, r"^([0-9]+)\.0$", r"\1")
+    return coded if texts.equals(coded.texts) and not _any(pc.equal(texts, "")) else coded.merged(texts)
 
 
 def encode(values: pa.Array | pa.ChunkedArray) -> Coded:
@@ -58,15 +84,6 @@ def encode(values: pa.Array | pa.ChunkedArray) -> Coded:
         values = pc.dictionary_encode(values)
     whole = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     return _tidy(Coded(whole.indices.cast(pa.int32()).fill_null(-1).to_numpy(), whole.dictionary.cast(pa.string())))
-
-
-def _tidy(coded: Coded) -> Coded:
-    texts = trimmed(coded.texts)
-    if pc.any(pc.starts_with(texts, "=")).as_py() or pc.any(pc.starts_with(texts, "'")).as_py():
-        # Two ways of making a spreadsheet keep leading zeros: ="007" and '007.
-        texts = pc.replace_substring_regex(texts, r"""^(?:="(.*)"|'([0-9]+))$""", r"\1\2")
-    unchanged = texts.equals(coded.texts) and not pc.any(pc.equal(texts, "")).as_py()
-    return coded if unchanged else coded.merged(texts)
 
 
 def label(value: Any) -> str:
@@ -102,7 +119,7 @@ class Column:
         dtype = series.dtype
         if isinstance(dtype, pd.CategoricalDtype):
             texts = pa.array([label(level) for level in dtype.categories], pa.string())
-            coded = Coded(series.array.codes, texts).merged(trimmed(texts)).take(np.arange(len(series)))
+            coded = _tidy(Coded(series.array.codes, texts).merged(texts)).take(np.arange(len(series)))
             return cls(name, source, coded, rows, is_category=True)
         if isinstance(dtype, pd.DatetimeTZDtype):
             series = series.dt.tz_localize(None)
@@ -133,7 +150,8 @@ class Column:
         if levels.dtype.kind in "iu":
             return Coded(codes, pa.array(levels).cast(pa.string()))
         cells = pd.DatetimeIndex(levels) if levels.dtype.kind == "M" else levels
-        return Coded(codes, pa.array([])).merged(_tidy_texts([label(cell) for cell in cells]))
+        texts = pa.array([label(cell) for cell in cells], pa.string())
+        return _tidy(Coded(codes, texts).merged(texts))
 
     @cached_property
     def blank(self) -> Bools:
@@ -146,8 +164,12 @@ class Column:
         """(rows,) true where the text holds this regular expression, in any letter case."""
         if self.typed("iufbM") is not None:
             return np.zeros(len(self), bool)
-        found = pc.match_substring_regex(self.coded.texts, pattern, ignore_case=True)
-        return self.coded.spread(found.to_numpy(zero_copy_only=False), False)
+        search = re.compile(pattern, re.IGNORECASE).search
+        return self.coded.spread(np.array([bool(search(text)) for text in self.coded.texts.to_pylist()], bool), False)
+
+    def holds(self, part: str) -> bool:
+        """Whether any value holds this text. It is quick however many distinct values there are."""
+        return _any(pc.match_substring(self.coded.texts, part))
 
     def take(self, positions: Positions, rows: Positions | None = None) -> "Column":
         """The values at these positions; -1 gives a blank."""
@@ -185,10 +207,6 @@ class Column:
         """Raise an InputError if the mask is true anywhere."""
         if where.any():
             raise InputError(self.describe(where, problem, remedy))
-
-
-def _tidy_texts(cells: list[str]) -> pa.Array:
-    return trimmed(pa.array(cells, pa.string()))
 
 
 def sorted_labels(column: Column) -> tuple[Positions, list[str]]:

@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _TIME = (
     r"(?:T|,? +(?:at )?|:)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2}(?:\.[0-9]+)?)(?:,[0-9]+)?)?"
     r" ?(?P<half>[AaPp]\.?[Mm]\.?)? ?(?:Z|UTC|GMT|[A-Z]{2,3}T)? ?(?:[-+][0-9]{2}:?(?:[0-9]{2})?)?$"
 )
+_ISO_DATES = re.compile(r"(?:[1-9][0-9]{3}-[0-9]{2}-[0-9]{2})+")
 _NO_DATE = re.compile(r"[-0/. ]+")
 _FINANCIAL_YEAR = re.compile(r"(?:FY|AY|UY)? ?(\d{4}) ?[/-] ?(\d{2}|\d{4})", re.IGNORECASE)
 _SHORT_YEAR = re.compile(r"(FY|AY|[QH][1-4])[ '/-]?(\d{2})|([1-4])([QH])[ '/-]?(\d{2}|\d{4})", re.IGNORECASE)
@@ -101,6 +103,10 @@ def _period(text: str, year_end: int) -> _Reading | None:
 
 @lru_cache(maxsize=1 << 16)
 def _read(text: str, year_end: int) -> _Reading:
+    if re.search(r"(?![0-9])\d", text):
+        return _Reading()
+    if re.fullmatch(r"[12][,. ']\d{3}", text):
+        text = text[0] + text[2:]
     if len(text) == 10 and text[4] == text[7] == "-" and text.replace("-", "").isdecimal():
         return _certain(_day(text[:4], text[5:7], text[8:]))
     if number := re.fullmatch(r"(\d+)[.,]0+|(\d{5})[.,]\d+|(\d{8})(?:T?\d{6}Z?)", text):
@@ -148,7 +154,7 @@ def _digits_only(text: str) -> _Reading:
 
 def _without_times(column: Column) -> Coded:
     coded = column.coded
-    if not pc.any(pc.match_substring(coded.texts, ":")).as_py():
+    if not column.holds(":"):
         return coded
     return coded.merged(pc.replace_substring_regex(coded.texts, _TIME, ""))
 
@@ -164,6 +170,10 @@ def _financial_years(texts: list[str]) -> list[str] | None:
 
 
 def _readings(texts: list[str], year_end: int) -> np.ndarray:
+    if texts and _ISO_DATES.fullmatch("".join(texts)) and set(map(len, texts)) == {10}:
+        with suppress(ValueError):
+            days = np.array(texts, dtype="datetime64[D]").view(np.int64)
+            return np.column_stack([days, days, days, 0 * days, 0 * days])
     return np.array([_read(text, year_end) for text in texts], dtype=np.int64).reshape(-1, len(_Reading._fields))
 
 
@@ -178,6 +188,14 @@ def date_orders(column: Column) -> set[DateOrder]:
         return set()
     proofs = _proofs(_readings(_without_times(column).texts.to_pylist(), 12))
     return {order for order, count in proofs.items() if count}
+
+
+def spelled_as_date(column: Column) -> Bools:
+    """(rows,) true for values that are a date or a period in some order of day, month and year."""
+    if column.typed("M") is not None:
+        return ~column.blank
+    coded = _without_times(column)
+    return coded.spread((_readings(coded.texts.to_pylist(), 12)[:, :3] != _NONE).any(axis=1), False)
 
 
 def _choose(column: Column, coded: Coded, readings: np.ndarray, others: Iterable[Column], key: str) -> DateOrder:
@@ -230,7 +248,12 @@ def parse_dates(
     starts = days.astype("datetime64[D]")
     first = coded.spread(starts, NAT)
     last = coded.spread(starts + readings[:, 3], NAT) if readings[:, 3].any() else first
-    return Periods(first, last, GRAINS[readings[:, 4].max(initial=0)], coded.spread(bad, False))
+    return Periods(
+        first,
+        last,
+        GRAINS[readings[:, 4].max(initial=0)],
+        coded.spread(bad, False) if bad.any() else np.zeros(len(first), bool),
+    )
 
 
 def time_of_day(column: Column) -> Floats | None:
@@ -239,7 +262,7 @@ def time_of_day(column: Column) -> Floats | None:
         seconds = (stamps - stamps.astype("datetime64[D]")) / np.timedelta64(1, "s")
         return np.nan_to_num(seconds) if (seconds > 0).any() else None
     texts = column.coded.texts
-    if not pc.any(pc.match_substring(texts, ":")).as_py():
+    if not column.holds(":"):
         return None
     *clock, half = pc.extract_regex(texts, _TIME).flatten()
     hour, minute, second = (pc.utf8_lpad(part.fill_null(""), 1, "0").cast("float64").to_numpy() for part in clock)

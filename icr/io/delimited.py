@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import itertools
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -60,6 +61,7 @@ class Delimited:
 
     def _code_page(self, sample: bytes) -> str:
         """The Windows code page that spells the wanted columns, or else the one that suits the text."""
+        self._refuse_mixed(sample)
         self._guessed = True
         texts = {page: text for page in _CODE_PAGES if (text := _decode(sample, page)) is not None}
         found = {page: sum(name.casefold() in text.casefold() for name in self._wanted) for page, text in texts.items()}
@@ -73,9 +75,20 @@ class Delimited:
         best = from_bytes(sample, cp_isolation=pages).best() if len(pages) > 1 else None
         return best.encoding if best else next(iter(pages), "latin-1")
 
+    def _refuse_mixed(self, sample: bytes) -> None:
+        """A few stray bytes in UTF-8 are no code page: read as one, equal names would differ."""
+        text = (sample if sample is self._head else self._head + sample).decode("utf-8", "replace")
+        stray = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) > 2 * stray:
+            line = next(line for line in text.splitlines() if "\ufffd" in line)
+            raise InputError(
+                f"{self.name} is UTF-8, except in the row '{line[:80]}'. Retype the marked character, "
+                "or save the whole file in one encoding."
+            )
+
     def _lay_out(self, encoding: str) -> None:
         text = _decode(self._head, encoding)
-        if text is None or "\0" in text:
+        if text is None or text.count("\0") > len(text) / 20:
             raise InputError(
                 f"{self.name} is not text in {encoding}, nor a workbook or a Parquet file. "
                 f"Check {self._key}.path, or set {self._key}.encoding."
@@ -148,7 +161,8 @@ class Delimited:
             surplus = columns.pop(position)
             surplus.refuse(~surplus.blank, "lies beyond the header", self._quote_remedy)
         for position, column in columns.items():
-            if position not in amounts and (broken := column.matches(f"[\r\n](?:.*[{self.delimiter}]){{2}}")).any():
+            if position not in amounts and column.holds("\n"):
+                broken = column.matches(f"\n(?:.*{re.escape(self.delimiter)}){{{max(2, self._width - 2)}}}")
                 column.refuse(broken, "runs on over other rows", "Close or remove its quote.")
         pa.default_memory_pool().release_unused()
         if self._guessed:

@@ -24,7 +24,7 @@ from icr.io.profile import Profile
 from icr.io.read import read
 from icr.io.rows import without_clutter
 from icr.io.sources import Source, is_workbook, open_source
-from icr.io.spec import DataSpec, DateOrder, Decimal, FileSpec
+from icr.io.spec import DateOrder, Decimal, FileSpec
 from icr.io.table import Table, combine
 
 _RUNNING = r"\bcum|to date|\b[il]?td\b|\bptd\b|kumul"
@@ -100,8 +100,7 @@ def _without_clutter(source: Source, profiles: list[Profile]) -> dict[str, Profi
 
 
 def _wide_headers(source: Source, profiles: dict[str, Profile]) -> list[str]:
-    spec = DataSpec()
-    alone = [name for name in source.header if development_headers([name], source.name, spec)]
+    alone = [name for name in source.header if development_headers([name], source.name)]
     return alone if sum(profiles[name].is_numeric for name in alone) > 1 else []
 
 

@@ -9,6 +9,8 @@ from icr.core.errors import InputError, unknown
 
 # How many rows from the top are searched for the header.
 HEAD_ROWS = 200
+# What a column without a header is called.
+UNNAMED = re.compile(r"column \d+")
 
 
 def simplified(name: str) -> str:

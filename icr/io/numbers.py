@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from icr.core.arrays import Bools, Floats
-from icr.io.column import MISSING, Column, trimmed
+from icr.io.column import MISSING, Column
 from icr.io.spec import Decimal
 
-_GAPS = "'’ \u00a0\u2009\u202f"  # noqa: RUF001
+_GAPS = "'\u2019 "
 _PARTS = (
-    r"^(?P<before>(?:[^0-9]*\pL\.|[^0-9]*[^0-9.,])?)"
+    r"^(?P<before>(?:[^0-9]*[A-Za-z]\.|[^0-9]*[^0-9.,])?)"
     rf"(?P<digits>[.,]?[0-9](?:[0-9.,{_GAPS}]*[0-9])?(?:[eE][-+]?[0-9]+)?)(?P<after>[^0-9]*)$"
 )
 _CURRENCY = re.compile(
@@ -66,7 +66,7 @@ def _affix(text: str) -> tuple[float, str]:
 
 def _readings(texts: pa.Array) -> _Readings:
     # A dash alone is the accounting format's zero.
-    texts = pc.replace_substring_regex(texts, r"^(\p{Sc}?)\s*[-\x{2013}\x{2014}]+\s*(\p{Sc}?)$", r"\10\2")
+    texts = pc.replace_substring_regex(texts, r"^([$€£]?) *[-\x{2013}\x{2014}]+ *([$€£]?)$", r"\10\2")
     before, digits, after = pc.extract_regex(texts, _PARTS).flatten()
     affixes = pc.dictionary_encode(pc.binary_join_element_wise(before, after, "#").fill_null("?"))
     meanings = [_affix(text) for text in affixes.dictionary.to_pylist()]
@@ -92,11 +92,13 @@ def _plain(column: Column, mark: Decimal | None) -> Floats | None:
         return None
     if pc.any(pc.is_nan(values)).as_py():
         return None
-    sample = column.values[:_SAMPLE].drop_null().to_pylist()
-    settled = mark or any(map(_CLEARLY_A_POINT.fullmatch, sample))
-    if settled or not pc.any(pc.match_substring(column.values, ".")).as_py():
-        return np.asarray(values.to_numpy())
-    return None
+    has_point = False
+    for chunk in column.values.chunks if mark is None else ():
+        sample = chunk.filter(pc.match_substring(chunk, "."))[:_SAMPLE].to_pylist()
+        has_point |= bool(sample)
+        if any(map(_CLEARLY_A_POINT.fullmatch, sample)):
+            return np.asarray(values.to_numpy())
+    return None if has_point else np.asarray(values.to_numpy())
 
 
 def _as_text(column: Column) -> tuple[Column, Floats | None]:
@@ -144,7 +146,7 @@ def parse_numbers(
         return Numbers(values, np.isinf(values), np.zeros(len(values), bool))
     column, stored = _as_text(column)
     coded = column.coded
-    readings = _readings(trimmed(coded.texts))
+    readings = _readings(coded.texts)
     per_text = readings.by_mark[mark or _choose(column, readings, others, key)]
     currency = pd.Series(np.array(readings.currency, dtype=object)[readings.affix])
     currency = currency.where((currency != "") & ~np.isnan(per_text))

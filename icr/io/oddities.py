@@ -10,7 +10,7 @@ from icr.core.triangle import Triangle
 from icr.io.claim_numbers import number_claims
 from icr.io.column import Column
 from icr.io.findings import flag, warn
-from icr.io.plausibility import check_years
+from icr.io.plausibility import check_spelling, check_years
 from icr.io.row_order import sort_rows
 from icr.io.spec import DataSpec
 from icr.io.table import Table, combine
@@ -31,12 +31,8 @@ def inspect_table(table: Table, spec: DataSpec) -> None:
         flag("duplicate", column, repeated, "repeats an earlier row in every column that is read", remedy)
     for name in roles.named("origin", "date", "reported"):
         check_years(table[name], table.try_dates(name, spec.year_end).first)
-    for name in roles.named("segment", "features", "categorical"):
-        if table[name].typed("iufbM") is None:
-            coded = table[name].coded
-            twice = pd.Series(coded.texts.to_pylist(), dtype=object).str.casefold().duplicated().to_numpy()
-            problem = "differs from another value only in letter case"
-            flag("spelling", table[name], coded.spread(twice, False), problem, "They count as two. Spell them alike.")
+    for name in roles.named("features", "categorical"):
+        check_spelling(table[name])
 
 
 def _codes(column: Column) -> Ints:

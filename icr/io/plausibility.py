@@ -1,6 +1,7 @@
 """Checks that run on every reading, of faults that would quietly spoil a reserve."""
 
 import numpy as np
+import pandas as pd
 
 from icr.core.arrays import Bools, Dates, Floats
 from icr.core.periods import Calendar
@@ -42,10 +43,9 @@ def stray_years(dates: Dates) -> Bools:
     known = ~np.isnat(dates)
     days = dates if known.all() else dates[known]
     stray = np.zeros(dates.shape, bool)
-    if not days.size:
+    if not days.size or np.ptp(days.view(np.int64)) < 365 * _GAP_YEARS:
         return stray
-    calendar = Calendar()
-    years = calendar.index(days)
+    years = Calendar().index(days)
     first = years.min()
     counts = np.bincount(years - first)
     present = np.flatnonzero(counts)
@@ -62,3 +62,11 @@ def check_years(column: Column, dates: Dates) -> None:
     """Warn of dates far from the rest, which stretch the triangle."""
     remedy = "Correct it if it is mistyped, or bound the data with data.origins and data.valuation."
     flag("stray year", column, stray_years(dates), "is years away from the other dates", remedy)
+
+
+def check_spelling(column: Column) -> None:
+    """Warn of labels that are probably one and the same."""
+    if column.typed("iufbM") is None:
+        texts = pd.Index([text.casefold().rstrip(".") for text in column.coded.texts.to_pylist()])
+        problem = "differs from another value only in letter case or a full stop"
+        flag("spelling", column, column.coded.spread(texts.duplicated(), False), problem, "They count as two.")

@@ -1,6 +1,5 @@
 """From a file or a DataFrame to Claims or a Triangle."""
 
-import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,8 +14,8 @@ from icr.io.cells import Cells, development_headers, long_cells, wide_cells
 from icr.io.claim_numbers import join
 from icr.io.dates import NAT
 from icr.io.exposure import read_exposure, with_premium_column
-from icr.io.findings import warn
-from icr.io.headers import locate, locate_all
+from icr.io.findings import flag, warn
+from icr.io.headers import UNNAMED, locate, locate_all
 from icr.io.rows import filtered, without_clutter
 from icr.io.sources import Frame, Input, Source, load_table, open_source
 from icr.io.spec import ClaimTableSpec, DataSpec
@@ -165,10 +164,10 @@ def _wide(given: Input | None, spec: DataSpec) -> tuple[DataSpec, Cells]:
     roles = spec.columns
     names = list(dict.fromkeys([*roles.named("origin", "segment", "premium"), *spec.filter]))
     source = open_source(given, spec, names)
-    if isinstance(given, pd.DataFrame) and roles.origin is None and source.header[0] in _across(source, [], spec):
+    if isinstance(given, pd.DataFrame) and roles.origin is None and source.header[0] in _across(source, []):
         source = Frame(given, source.name, keep_index=True)
     taken = [source.header[at] for at in locate_all(names, source.header, source.name).values()]
-    headers = _across(source, taken, spec)
+    headers = _across(source, taken)
     if not headers:
         raise InputError(
             f"{source.name} has no columns named by ages or periods, only {some(source.header, 12)}. "
@@ -177,17 +176,25 @@ def _wide(given: Input | None, spec: DataSpec) -> tuple[DataSpec, Cells]:
     before = source.header[: source.header.index(headers[0])]
     if (origin := roles.origin) is None:
         free = [name for name in before if name not in taken]
-        free = [name for name in free if not re.fullmatch(r"column \d+", name)] or free[-1:]
+        free = [name for name in free if not UNNAMED.fullmatch(name)] or free[-1:]
         origin = required(free[0] if len(free) == 1 else None, "origin", "the origin periods")
     if roles.named("case_reserve", "case_reserve_change", "bulk_reserve") or (roles.paid and roles.incurred):
         raise InputError("A wide triangle holds one measure, named by data.measure. For more, use a long table.")
     measure = spec.measure or ("incurred" if roles.incurred else "paid")
     spec = spec.model_copy(update={"columns": roles.model_copy(update={"origin": origin}), "measure": measure})
-    table = load_table(source, spec, [origin, *names, *headers], amounts=[*headers, *roles.named("premium")])
-    if unused := [name for name in source.header if name not in [origin, *taken, *headers]]:
+    unused = [name for name in source.header if name not in [origin, *taken, *headers]]
+    unnamed = list(filter(UNNAMED.fullmatch, unused))
+    amounts = [*headers, *roles.named("premium")]
+    table = load_table(source, spec, [origin, *names, *headers, *unnamed], amounts=amounts)
+    if unused:
         table.notes.append(f"{source.name}: columns that are not used: {some(unused, 12)}.")
-    return spec, wide_cells(filtered(without_clutter(table, origin), spec.filter), spec, headers)
+    table = filtered(without_clutter(table, origin), spec.filter)
+    for name in unnamed:
+        if source.header.index(name) > source.header.index(table[origin].name):
+            numbers = ~table[name].blank & ~table[name].matches(r"[a-z]{4}")
+            flag("no header", table[name], numbers, "has no header and is not used", "If it is an age, name it.")
+    return spec, wide_cells(table, spec, headers)
 
 
-def _across(source: Source, taken: list[str], spec: DataSpec) -> list[str]:
-    return development_headers([name for name in source.header if name not in taken], source.name, spec)
+def _across(source: Source, taken: list[str]) -> list[str]:
+    return development_headers([name for name in source.header if name not in taken], source.name)

@@ -8,14 +8,15 @@ import numpy as np
 
 from icr.core.arrays import Bools
 from icr.core.errors import InputError, some, unknown
-from icr.io.column import Column, label
+from icr.io.column import Column, label, normal
+from icr.io.dates import spelled_as_date
 from icr.io.findings import flag
 from icr.io.numbers import parse_numbers
 from icr.io.table import Table
 
 TOTAL_WORDS = r"(?:grand ?|sub-? ?)?totals?|totale|totaal|totalt|totaux|sum|summe|suma|gesamt\w*|insgesamt|итого|всего"
 _TOTAL = rf"(?:^|[\s(*-])(?:{TOTAL_WORDS})(?:$|[\s:)*])"
-_FOOTNOTE = r"^[#*]|^[-=_]{3}|\pL\S*\s+\S|\pL:|^\(?[0-9]+ \pL|^end$"
+_FOOTNOTE = r"^[#*]|^[-=_`]{3}|[^\W\d]\S*\s+\S|[^\W\d]:|^\(?[0-9]+ [^\W\d]|^end$"
 _TRUTHS = {True: ("true", "yes", "y", "on"), False: ("false", "no", "n", "off")}
 
 
@@ -24,6 +25,8 @@ def without_clutter(table: Table, anchor: str) -> Table:
     column = table[anchor]
     repeated = f"^{re.escape(column.name)}$"
     suspect = column.blank | column.matches(f"{_TOTAL}|{repeated}|^[^0-9]*$|{_FOOTNOTE}")
+    if suspect.any():
+        suspect &= ~spelled_as_date(column)
     if suspect.any():
         positions = np.flatnonzero(suspect)
         rows = table.take(positions)
@@ -104,7 +107,7 @@ def filtered(table: Table, conditions: Mapping[str, Sequence[Any]]) -> Table:
         chosen = np.zeros(len(texts), bool)
         for value in values:
             # YAML reads Yes and No as truth values.
-            spellings = _TRUTHS[value] if isinstance(value, bool) else (label(value).strip().casefold(),)
+            spellings = _TRUTHS[value] if isinstance(value, bool) else (normal(label(value)).casefold(),)
             found = np.isin(folded, spellings)
             if not found.any() and label(value):
                 raise InputError(

@@ -13,6 +13,7 @@ from icr.core.segments import no_segments
 from icr.io.column import Column, Positions, sorted_labels
 from icr.io.dates import Periods, parse_dates
 from icr.io.numbers import Numbers, parse_numbers
+from icr.io.plausibility import check_spelling
 from icr.io.spec import FileSpec
 
 # A feature with at least this share of numbers is a quantity, and its other values are mistakes.
@@ -85,6 +86,7 @@ class Table:
         labelled = {name: sorted_labels(self[name]) for name in names}
         for name, (codes, _) in labelled.items():
             self[name].refuse(codes < 0, "names no segment", "Fill it in, with a word such as 'other' if need be.")
+            check_spelling(self[name])
         segment, example = combine([codes for codes, _ in labelled.values()])
         keys = {name: np.array(texts, dtype=object)[codes[example]] for name, (codes, texts) in labelled.items()}
         return segment, pd.DataFrame(keys)

@@ -151,6 +151,11 @@ class _Layout:
         cells, grid = self.cells, self.grid
         values = cells.amounts[role]
         known = self.order[~np.isnan(values[self.order])]
+        first_known = np.full(len(self.example), np.datetime64("NaT", "D"))
+        first_known[self.series[known[::-1]]] = cells.date[known[::-1]]
+        gap = np.isnan(values) & self.inside & (cells.date > first_known[self.series])
+        problem = f"the blank {role.replace('_', ' ')} is read as {'unchanged' if carried else 'unknown'}"
+        flag("blank amount", cells, gap, problem, "Fill it in if it is known.")
         if not carried:
             known = known[cells.date[known] == grid.cell_dates(self.origin[known], self.age[known])]
         by_series = np.full((len(self.example), grid.width), np.nan)

@@ -1,9 +1,11 @@
 """Excel and OpenDocument workbooks."""
 
+import re
 import zipfile
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
@@ -13,6 +15,8 @@ from icr.io.column import Column, label
 from icr.io.headers import HEAD_ROWS, count_found, find_header, header_names, simplified
 from icr.io.limits import check_bytes
 from icr.io.spec import FileSpec
+
+_ERROR_CELL = re.compile(rb'<c(?=[^>]* t="e")[^>]* r="([A-Z]+)(\d+)"[^>]*>(?:(?!</c>).)*?<v>([^<]*)', re.DOTALL)
 
 
 def _open(path: Path) -> CalamineWorkbook:
@@ -49,6 +53,24 @@ def _table_size(head: list[list[str]]) -> int:
     return sum(count for count in counts if count > 1)
 
 
+def _error_cells(path: Path, sheet: str) -> Iterator[tuple[int, int, str]]:
+    """The row, column and text of cells such as #DIV/0! in an xlsx file, which Calamine gives as blanks."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return
+        entries = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        [entry] = [each for each in entries if each.get("name") == sheet]
+        link = next(value for key, value in entry.items() if key.endswith("}id"))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+        content = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+    for letters, row, error in _ERROR_CELL.findall(content) if b't="e"' in content else ():
+        column = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+        yield int(row) - 1, column - 1, error.decode()
+
+
 class Sheet:
     """One sheet: the one named, or else the only one that has the wanted columns."""
 
@@ -64,9 +86,11 @@ class Sheet:
         self._header_at = find_header(head, wanted) if file.header_row is None else file.header_row - 1
         if self._header_at >= len(cells):
             raise InputError(f"{self.name} has {len(cells)} rows, and no header. Check {key}.sheet and header_row.")
-        self.header = header_names([label(cell) for cell in cells[self._header_at]])
         self.notes = [f"{self.name}: header in row {self._header_at + 1}."]
-        self._path = path
+        for row, column, error in _error_cells(path, self.sheet):
+            if row < len(cells) and column < len(cells[row]):
+                cells[row][column] = error
+        self.header = header_names([label(cell) for cell in cells[self._header_at]])
         self._body = cells[self._header_at + 1 :]
 
     @staticmethod
