@@ -21,8 +21,11 @@ from icr.individual.inflation import with_inflation
 from icr.individual.to_ultimate import ToUltimate
 from icr.selection.combine import combine, fitted_segments
 from icr.selection.hindsight import earlier_extracts, hindsight_error
+from icr.selection.tuned_chain_ladder import TunedChainLadder
 
 FEWEST_CLAIMS = 500
+# The tuned chain ladder needs diagonals to score, and its search is slow on a wide triangle.
+TUNED_WIDTHS = range(6, 61)
 # A candidate keeps half its weight when its hindsight error is this many times the best one's,
 POOR_RECORD = 3.0
 # and again half when its reserve is this far from the leading candidate's.
@@ -68,6 +71,7 @@ class Auto(Method):
             raise MethodError(" ".join(self.notes_))
         if LEARNED in priors:
             priors[LEARNED] = 1 - sum(priors.values())
+        priors = {name: prior / sum(priors.values()) for name, prior in priors.items()}
 
         extracts = earlier_extracts(data) if len(priors) > 1 else []
         errors = [hindsight_error(_quick(self.candidates_[name]), self._forecasts[name], extracts) for name in priors]
@@ -151,6 +155,9 @@ def _triangle_candidates(data: Data, alone: bool) -> dict[str, tuple[Method, flo
     }
     if triangle.premium is not None:
         candidates |= {f"cape_cod on {b}": (CapeCod.from_params({"basis": b, "decay": 0.75}), priors[b]) for b in bases}
+    if data.grid.width in TUNED_WIDTHS and "paid" in bases:
+        # It helps here, and not beside a learned model: see docs/accuracy.md.
+        candidates["tuned_chain_ladder"] = (TunedChainLadder(), sum(prior for _, prior in candidates.values()) / 2)
     return candidates
 
 
