@@ -16,7 +16,7 @@ _KINDS: dict[Kind, list[str]] = {
         *("case_reserve", "present_value", "to_date", "to_come", "rmse", "crps"),
     ],
     "count": ["outcomes", "rank"],
-    "share": ["weight", "importance", "rate", "mape", "coverage", "percentile"],
+    "share": ["weight", "importance", "rate", "mape", "coverage", "percentile", "prior", "hindsight"],
     "error": ["error", "bias"],
     "change": ["difference"],
     "factor": ["link_ratio", "factor"],
@@ -24,6 +24,8 @@ _KINDS: dict[Kind, list[str]] = {
 _HEADINGS = {
     **{name: name.upper() for name in ("rbns", "ibnr", "mape", "rmse", "crps", "ks")},
     "name": "Method",
+    "hindsight": "Hindsight error",
+    "against_headline": "Against the headline",
     "std_error": "Std error",
     "dawid_sebastiani": "Dawid-Sebastiani",
 }
@@ -44,8 +46,8 @@ class Table:
 
     A column is named as in the result files, or by its heading. ``kinds`` says how the numbers of
     the latter are written; ``default`` is for the rest. The last ``footer`` rows are totals.
-    ``whole`` goes to the workbook where ``frame`` is shortened for the page; ``most`` shortens it
-    to its first rows.
+    ``whole`` goes to the workbook where ``frame`` is shortened for the page, as ``page_note`` then
+    says; ``most`` shortens it to its first rows.
     """
 
     title: str
@@ -53,6 +55,7 @@ class Table:
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     default: Kind = "number"
     note: str = ""
+    page_note: str = ""
     footer: int = 0
     whole: pd.DataFrame | None = None
     most: int | None = None
@@ -65,17 +68,13 @@ class Table:
 
     def __post_init__(self) -> None:
         if self.most is not None and len(self.frame) > self.most:
+            self.page_note = f"The first {self.most:,} of {len(self.frame):,} rows; the workbook has more."
             self.frame, self.whole = self.frame.head(self.most), self.frame
         if self.heat is None:
             known = (self.frame if self.whole is None else self.whole).notna().any()
             empty = known.index[~known.to_numpy()]
             self.frame = self.frame.drop(columns=empty, errors="ignore")
             self.whole = None if self.whole is None else self.whole.drop(columns=empty)
-
-    @property
-    def shortened(self) -> bool:
-        """Whether ``most`` cut rows off."""
-        return self.most is not None and self.whole is not None
 
     def headings(self, frame: pd.DataFrame) -> list[str]:
         """The headings of ``frame`` or of ``whole``."""
@@ -141,6 +140,13 @@ class Figure:
     values: tuple[float, ...]
     detail: str = ""
     missing: str = ""
+
+    @property
+    def decimals(self) -> int:
+        """The decimals of its values: none, unless they are all small."""
+        return (
+            0 if all(float(value).is_integer() for value in self.values) else decimals_for(max(map(abs, self.values)))
+        )
 
     @property
     def known(self) -> bool:

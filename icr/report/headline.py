@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from icr.report.ranking import Ranking, rank
 from icr.report.run import Run, where
 
@@ -20,38 +22,33 @@ class Headline:
 
 
 def choose(run: Run) -> Headline:
-    """The config's choice; else auto; else a clear winner of earlier back-tests; else the first with a range."""
-    totals, asked = run.totals, run.config.get("headline")
-    if asked in totals.index:
-        totals = totals.loc[[asked]]
-    for preferred in (totals["measure"] == "paid", totals["reserve"].notna()):
-        if (preferred := preferred[totals.index]).any():
-            totals = totals[preferred]
-    totals = where(totals, measure=totals["measure"].iloc[0])
+    """The config's choice; else auto; else a clear winner of earlier back-tests; else the first that says most."""
+    totals = run.totals
+    if run.config.get("headline") in totals.index:
+        totals = totals.loc[[run.config["headline"]]]
+    totals = where(totals, measure="paid" if (totals["measure"] == "paid").any() else totals["measure"].iloc[0])
+    if totals["reserve"].notna().any():
+        totals = totals.dropna(subset="reserve")
     summary = where(run.results.summary, measure=totals["measure"].iloc[0])
     ranking = rank(summary)
     hindsight = bool(where(summary, valuation=run.valuation)["actual"].notna().any())
+    favoured = ranking.leaders if ranking and ranking.clear and not hindsight else []
 
     names = list(totals.index)
-    autos = [name for name in names if run.entries[name]["method"] == "auto"]
-    favoured = [name for name in names if ranking and ranking.clear and name in ranking.leaders]
-    if asked in names:
-        reason = "which the config names as the headline"
-    elif len(run.entries) == 1:
-        reason = "the only method of this run"
-    elif len(names) == 1:
-        reason = "the only method that gave this total"
-    elif autos:
-        names, reason = autos, "icr's recommended method, which weighs its candidates on earlier data only"
-    elif favoured and not hindsight:
-        names, reason = favoured, "which the back-test at earlier valuations favours"
-    elif ranged := [name for name in names if name in run.quantiles]:
-        names, reason = ranged, "the first method in the config that gives a range"
-    else:
-        reason = (
-            "the first method in the config that gave a result"
-            if names[0] != next(iter(run.entries))
-            else "the first method in the config"
-        )
-    name = next((name for name in names if name in run.quantiles), names[0])
+    ranged = [name for name in names if name in run.quantiles]
+    preferences = {
+        "which the config names as the headline": [name for name in names if name == run.config.get("headline")],
+        "the only method of this run": names if len(run.entries) == 1 else [],
+        "icr's recommended method, which uses nothing later than the valuation": [
+            name for name in names if run.entries[name]["method"] == "auto"
+        ],
+        "which the back-test at earlier valuations favours": [name for name in [*ranged, *names] if name in favoured],
+        "the first method in the config that gives both a range and IBNR": [
+            name for name in ranged if pd.notna(totals["ibnr"][name])
+        ],
+        "the first method in the config that gives a range": ranged,
+        "the first method in the config": [name for name in names if name == next(iter(run.entries))],
+        "the first method in the config that gives this figure": names,
+    }
+    reason, name = next((reason, found[0]) for reason, found in preferences.items() if found)
     return Headline(name, reason, ranking, hindsight)

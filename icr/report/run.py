@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
 from icr.core.segments import TOTAL
@@ -20,6 +21,8 @@ class Results(Protocol):
     def scores(self) -> pd.DataFrame: ...
     @property
     def quantiles(self) -> pd.DataFrame: ...
+    @property
+    def finance(self) -> pd.DataFrame: ...
     @property
     def triangles(self) -> pd.DataFrame: ...
     @property
@@ -110,6 +113,22 @@ class Run:
         rows = where(frame, valuation=self.valuation).drop(columns="valuation").reset_index(drop=True)
         return rows if len(rows) else None
 
+    @cached_property
+    def _latest_cells(self) -> pd.DataFrame:
+        """The data's total for each origin, by measure, at the last age at which any measure is known."""
+        cells = where(self.results.triangles, valuation=self.valuation, segment=TOTAL)
+        ages = cells["age"].astype(float)
+        latest = cells[ages == ages.groupby(cells["origin"]).transform("max")]
+        return latest.pivot(index="origin", columns="measure", values="cumulative")
+
+    def case_reserves(self, name: str) -> pd.Series | None:
+        """Incurred less paid and bulk by origin; None unless all are known, for the payments that the method saw."""
+        cells = self._latest_cells
+        if self.measure(name) != "paid" or not {"paid", "incurred"} <= set(cells):
+            return None
+        case = cells["incurred"] - cells["paid"] - cells.get("bulk_reserve", 0.0)
+        return case if case.notna().all() and np.isclose(cells["paid"].sum(), self.totals["paid"][name]) else None
+
     def latest_scored(self, name: str) -> pd.DataFrame:
         """A method's origins that have an outcome, at the latest valuation that has any."""
         rows = where(self.all_origins, name=name).dropna(subset=["expected", "actual"])
@@ -117,8 +136,9 @@ class Run:
 
     def finance(self, name: str) -> pd.DataFrame:
         """A method's discounted and booked amounts, indexed by segment; empty if the config has no finance."""
-        rows = getattr(self.results, "finance", pd.DataFrame(columns=["name", "valuation", "replication", "segment"]))
-        rows = where(rows, name=name, valuation=self.valuation, replication=self.totals["replication"][name])
+        rows = where(
+            self.results.finance, name=name, valuation=self.valuation, replication=self.totals["replication"][name]
+        )
         return rows.drop(columns=["name", "valuation", "replication"]).set_index("segment")
 
     def financial(self, name: str, column: str) -> float:

@@ -81,6 +81,16 @@ def clipped(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
 
 
+def quoted(name: object) -> str:
+    """A method's name in a sentence, where one called paid or incurred would otherwise read as a word."""
+    return f"\N{LEFT DOUBLE QUOTATION MARK}{name}\N{RIGHT DOUBLE QUOTATION MARK}"
+
+
+def named(names: Sequence[str]) -> str:
+    """Several methods' names in a sentence."""
+    return listed([quoted(name) for name in names])
+
+
 def listed(names: Sequence[str], most: int = 4) -> str:
     """Names in a sentence.
 

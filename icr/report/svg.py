@@ -65,6 +65,9 @@ class _Drawing:
     def line(self, x1: float, y1: float, x2: float, y2: float, colour: str = RULE, **more: float | str) -> None:
         self.add("line", "", x1=x1, y1=y1, x2=x2, y2=y2, stroke=colour, **more)
 
+    def dashes(self, x1: float, y1: float, x2: float, y2: float, colour: str) -> None:
+        self.line(x1, y1, x2, y2, colour, stroke_width=1.5, stroke_dasharray="5 3")
+
     def box(self, x: tuple[float, float], y: tuple[float, float], colour: str, hint: str) -> None:
         if math.isfinite(sum(x) + sum(y)):
             size = {"width": abs(x[1] - x[0]), "height": abs(y[1] - y[0])}
@@ -95,7 +98,7 @@ class _Drawing:
 
     def marker(self, x: float, label: str, colour: str) -> None:
         """A dashed upright line, labelled above."""
-        self.line(x, _TOP, x, self.height - _BOTTOM, colour, stroke_width=1.6, stroke_dasharray="5 3")
+        self.dashes(x, _TOP, x, self.height - _BOTTOM, colour)
         self.text(x, _TOP - 4, label, "end" if x > _WIDTH - 90 else "middle", strong=True)
 
     def finished(self, description: str) -> Markup:
@@ -171,7 +174,7 @@ def intervals(
 def distribution(quantiles: pd.DataFrame, colours: Sequence[str], marks: Mapping[str, tuple[float, float]]) -> Markup:
     """Distribution functions from quantiles, with levels down and the first column in front.
 
-    ``marks`` are labelled points on that first curve, each an amount and its level.
+    ``marks`` are labelled points on that first curve, each an amount and its level; without an amount, a line.
     """
     drawing = _Drawing(310)
     y = drawing.y_axis([0, 1], "{:.0%}".format)
@@ -182,19 +185,19 @@ def distribution(quantiles: pd.DataFrame, colours: Sequence[str], marks: Mapping
         width = 1.4 if place else 2.8
         drawing.add("polyline", points=points, fill="none", stroke=colours[place], stroke_width=width)
     for place, (label, (value, level)) in enumerate(marks.items()):
-        colour = AMBER if place else INK
-        drawing.line(x(value), y(0), x(value), y(level), colour, stroke_width=1.4, stroke_dasharray="5 3")
-        drawing.line(_LEFT, y(level), x(value), y(level), colour, stroke_width=1.4, stroke_dasharray="5 3")
-        drawing.add("circle", cx=x(value), cy=y(level), r=5, fill=colour)
+        colour, up = AMBER if place else INK, y(level)
+        if math.isnan(value):
+            drawing.dashes(_LEFT, up, _WIDTH - _RIGHT, up, colour)
+            drawing.text(_WIDTH - _RIGHT - 4, up + (16 if level > 0.5 else -6), label, "end", strong=True)
+            continue
+        drawing.dashes(x(value), y(0), x(value), up, colour)
+        drawing.dashes(_LEFT, up, x(value), up, colour)
+        drawing.add("circle", cx=x(value), cy=up, r=5, fill=colour)
         # A rising curve leaves room below on the right, and above on the left.
-        right = (x(value) < _WIDTH - 220) if place else x(value) < 260
-        drawing.text(
-            x(value) + (10 if right else -10),
-            y(level) + (16 if right and level > 0.1 else -8),
-            label,
-            "start" if right else "end",
-            True,
-        )
+        if x(value) < (_WIDTH - 200 if place else 220):
+            drawing.text(x(value) + 10, up + (16 if level > 0.1 else -8), label, "start", strong=True)
+        else:
+            drawing.text(x(value) - 10, up + (-8 if level < 0.95 else 16), label, "end", strong=True)
     return drawing.finished(f"The distribution of the total by {', '.join(map(str, quantiles.columns))}")
 
 

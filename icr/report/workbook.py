@@ -1,23 +1,27 @@
 """``report.xlsx``: a sheet for each section, with numbers as numbers and text as text."""
 
+import datetime
 import io
 import math
+import re
 from typing import Any
 
 import pandas as pd
 import xlsxwriter
 
 from icr.report.document import Document, Figure, Section, Table, cell_text
-from icr.report.style import HEAT, MUTED, NAVY, Kind, decimals_for
+from icr.report.style import HEAT, MUTED, NAVY, Kind
 
 # Enough for every segment of a large book; more would slow every run, and is in the CSV files.
 MOST_ROWS = 5_000
 _FILTER_FROM = 50
 _MOST_CHARACTERS = 32_767
-_WIDEST = 90
+_WIDEST, _WIDEST_HEADING = 90, 32
+_DATED = {"valuation", "period", "period_ending", "from", "to"}
+_ISO_DATE = re.compile(r"(19|[2-9]\d)\d\d-\d\d-\d\d")
 _TITLE = {"bold": True, "font_size": 14, "font_color": NAVY}
 _NOTE = {"font_color": MUTED, "italic": True}
-_HEADING = {"bold": True, "font_color": "white", "bg_color": NAVY, "text_wrap": True}
+_HEADING = {"bold": True, "font_color": "white", "bg_color": NAVY}
 
 
 def _number_format(kind: Kind, decimals: int) -> str:
@@ -29,7 +33,16 @@ def _number_format(kind: Kind, decimals: int) -> str:
         "share": "0.0%",
         "error": "+0.0%;-0.0%;0.0%",
         "factor": "0.000",
-    }.get(kind, "General")
+    }.get(kind, "")
+
+
+def _any_number(value: float) -> str:
+    return "#,##0" if abs(value) >= 1000 or float(value).is_integer() else "0.0000"
+
+
+def _left(column: int) -> dict[str, Any]:
+    """Text stands clear of the numbers before it."""
+    return {"align": "left", "indent": min(column, 1)}
 
 
 class _Book:
@@ -100,23 +113,34 @@ class _Sheet:
             self.line(note.strip(), **_NOTE)
         kinds, decimals = table.column_kinds(frame), table.decimals()
         for column, (heading, kind) in enumerate(zip(table.headings(frame), kinds, strict=True)):
-            self.text(column, heading.strip(), **_HEADING, align="left" if kind == "text" else "right")
-            self.widen(column, max(map(len, heading.split()), default=0) + 3)
+            self.text(column, heading.strip(), **_HEADING, **(_left(column) if kind == "text" else {"align": "right"}))
+            self.widen(column, min(len(heading), _WIDEST_HEADING) + 3)
         if body >= _FILTER_FROM and not self.filtered:
             self.sheet.autofilter(self.row, 0, self.row + body, len(kinds) - 1)
             self.filtered = True
         self.row += 1
         formats = [_number_format(kind, decimals) for kind in kinds]
+        dated = [name in _DATED and kind == "text" for name, kind in zip(frame.columns, kinds, strict=True)]
         for row, values in enumerate(frame.itertuples(index=False, name=None)):
             shared: dict[str, Any] = {"bold": True, "top": 1} if row >= body else {}
             for column, (value, kind) in enumerate(zip(values, kinds, strict=True)):
-                if kind == "text":
+                if dated[column] and _ISO_DATE.fullmatch(cell_text(value)):
+                    style = self.book.format(num_format="yyyy-mm-dd", **_left(column))
+                    self.sheet.write_datetime(self.row, column, datetime.date.fromisoformat(value), style)
+                    self.widen(column, 14)
+                elif kind == "text":
                     text = cell_text(value)
-                    self.text(column, text, **shared, **({"text_wrap": True} if len(text) > _WIDEST - 2 else {}))
-                    self.widen(column, len(text) + 2)
+                    self.text(
+                        column,
+                        text,
+                        **shared,
+                        **_left(column),
+                        **({"text_wrap": True} if len(text) > _WIDEST - 2 else {}),
+                    )
+                    self.widen(column, len(text) + 4)
                 else:
                     marks = shared if row >= body else _heat(table, row, column - 1)
-                    self.number(column, value, num_format=formats[column], **marks)
+                    self.number(column, value, num_format=formats[column] or _any_number(value), **marks)
             self.row += 1
 
     def finish(self) -> None:
@@ -148,10 +172,10 @@ def _figure(sheet: _Sheet, figure: Figure, **properties: Any) -> None:
         sheet.text(0, figure.label + end, **properties)
         sheet.widen(0, len(figure.label) + 10)
         if figure.known:
-            sheet.number(1, value, num_format=_number_format("amount", decimals_for(abs(value))), **properties)
+            sheet.number(1, value, num_format=_number_format("amount", figure.decimals), **properties)
         else:
             sheet.text(1, figure.missing, align="right", **properties)
-        sheet.text(2, "" if end == ", to" else figure.detail, indent=1, **_NOTE)
+        sheet.text(2, "" if end == ", to" else figure.detail, **_left(2), **_NOTE)
         sheet.row += 1
 
 

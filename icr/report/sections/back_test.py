@@ -9,8 +9,8 @@ from icr.report.document import Block, Chart, Section, Table, with_total
 from icr.report.ranking import FEWEST_OUTCOMES, Ranking
 from icr.report.rollup import roll_up
 from icr.report.run import Run, where
-from icr.report.sections.reserves import MOST_PERIODS
-from icr.report.style import AMBER, NAVY, Kind, counted, listed, long_date
+from icr.report.sections.reserves import MOST_BARS, MOST_PERIODS
+from icr.report.style import AMBER, NAVY, Kind, counted, long_date, named, quoted
 
 _TITLE, _SHEET = "Actual against expected", "Back-test"
 _MOST_FORECASTS = 40
@@ -50,13 +50,13 @@ def _ranking(ranking: Ranking, name: str) -> Table:
     rivals = ranking.table.index.isin(ranking.rivals)
     frame = ranking.table.assign(wins=ranking.table["wins"].where(rivals), losses=ranking.table["losses"].where(rivals))
     frame["Clearly behind"] = [each in ranking.beaten if each in ranking.rivals else None for each in frame.index]
-    frame = frame.rename(columns={"error": heading, "wins": "Further than the best", "losses": "Closer"})
+    frame = frame.rename(columns={"error": heading, "wins": "Lost to the best", "losses": "Beat the best"})
     note = f"Clearly behind is a sign test at 5%, which takes at least {FEWEST_OUTCOMES} outcomes."
     if ranking.by_segment or ranking.valuations > 1:
         shared = "Segments share their calendar" if ranking.by_segment else "Valuations share their later payments"
         note += f" {shared}, so the evidence is weaker than the count suggests."
     if ranking.unranked:
-        note += f" Not ranked, for too few results: {listed(ranking.unranked)}."
+        note += f" Not ranked, for too few results: {named(ranking.unranked)}."
     title = f"Ranking on {counted(ranking.outcomes, 'segment outcome' if ranking.by_segment else 'outcome')} in common"
     frame = frame.rename_axis("name").reset_index()
     return Table(title, frame, {heading: "share"}, "count", note, marked=name, bar=heading)
@@ -85,7 +85,7 @@ def _replications(scored: pd.DataFrame, name: str) -> list[Block]:
     note = "The dot is the median, the box the middle 50% of the errors, and the line the middle 90%."
     kinds: dict[str, Kind] = {"replications": "count", "MAPE on the whole run-off": "share"}
     return [
-        Chart(title, svg.intervals(spread, name, ("No error", 0.0), lambda error: f"{error * 100:+.4g}%"), note=note),
+        Chart(title, svg.intervals(spread, name, ("No error", 0.0), lambda error: f"{error * 100:.4g}%"), note=note),
         Table("Percentiles of the error", frame.reset_index(), kinds, "error", marked=name),
     ]
 
@@ -99,14 +99,20 @@ def _compared(rows: pd.DataFrame) -> pd.DataFrame:
 def _detail(run: Run, name: str, by_origin: pd.DataFrame) -> list[Block]:
     valuation = by_origin["valuation"].iloc[0]
     flows = where(run.all_cash_flows, name=name, valuation=valuation).dropna(subset=["expected", "actual"])
-    title = f"{name} at {long_date(valuation)}{', first replication' if run.replications > 1 else ''}"
+    title = f"{quoted(name)} at {long_date(valuation)}{', first replication' if run.replications > 1 else ''}"
     blocks: list[Block] = []
     for label, rows in (("origin", by_origin), ("period", flows)):
         whole = rows.set_index(label)[["expected", "actual"]]
         few = roll_up(whole, MOST_PERIODS)
         if label == "origin":
             key = [("Expected", NAVY), ("Actual", AMBER)]
-            blocks.append(Chart(f"{title}: expected and actual by origin", svg.columns(few, [NAVY, AMBER]), key))
+            blocks.append(
+                Chart(
+                    f"{title}: expected and actual by origin",
+                    svg.columns(roll_up(whole, MOST_BARS), [NAVY, AMBER]),
+                    key,
+                )
+            )
         if len(whole):
             blocks.append(Table(f"{title}, by {label}", _compared(few), footer=1, whole=_compared(whole), folded=True))
     return blocks

@@ -8,7 +8,7 @@ import pandas as pd
 from icr.core.errors import some
 from icr.report.document import Block, Section, Table
 from icr.report.run import Run
-from icr.report.style import clipped, counted, listed
+from icr.report.style import clipped, counted, listed, quoted
 
 _KINDS = {
     "failure": "Methods that failed",
@@ -23,7 +23,8 @@ _MOST_CHARACTERS = 600
 
 def warnings(run: Run) -> Section:
     """Each distinct message once, with where it arose; the page has the first few of each kind."""
-    notes = run.results.notes.fillna({"name": ""})
+    # The latest valuation's first, as the page may not have room for the others.
+    notes = run.results.notes.fillna({"name": ""}).sort_values("valuation", ascending=False, kind="stable")
     rows: dict[tuple[str, str, str], list[dict[str, None]]] = {}
     columns = (notes[column] for column in ("kind", "name", "message", "segment", "valuation", "replication"))
     for kind, name, message, *places in zip(*columns, strict=True):
@@ -51,7 +52,7 @@ def warnings(run: Run) -> Section:
 def _place(run: Run, segments: list[str], valuations: list[str], replications: list[float]) -> str:
     parts = [some(segments, 3)]
     if len(valuations) < len(run.config["valuation"]):
-        parts.append(some(valuations, 3))
+        parts.append(some(sorted(valuations), 3))
     if len(replications) > 1 or (replications and replications[0] > 1):
         parts.append(counted(len(replications), "replication"))
     return "; ".join(filter(None, parts))
@@ -83,9 +84,11 @@ def assumptions(run: Run, name: str) -> Section:
     ]
     blocks: list[Block] = [_texts("Methods, with their defaults", methods, ["name", "model", "settings"])]
     if (inflation := run.table(name, "inflation")) is not None:
-        blocks.append(Table(f"{name}: inflation", inflation))
+        blocks.append(Table(f"{quoted(name)}: inflation", inflation))
     elif run.measure(name) == "paid" and not config.get("finance"):
-        blocks.append(f"{name} has no explicit inflation: it carries forward whatever its data and settings imply.")
+        blocks.append(
+            f"{quoted(name)} has no explicit inflation: it carries forward whatever its data and settings imply."
+        )
     for key, title in (("finance", "Finance"), ("data", "How the data was read")):
         if settings := [
             (each, _text(value)) for each, value in (config.get(key) or {}).items() if value not in (None, {}, [])

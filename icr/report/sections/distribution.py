@@ -1,7 +1,6 @@
 """The predictive distribution of the total, and where the booked amount lies in it."""
 
 import math
-from itertools import cycle, islice
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,11 @@ from icr.core.segments import TOTAL
 from icr.report import svg
 from icr.report.document import Block, Chart, Section, Table
 from icr.report.run import Run
-from icr.report.style import LINES, NAVY, Kind, amount, short
+from icr.report.style import LINES, NAVY, Kind, amount, quoted, short
 
 _LEVELS = [0.01, 0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995]
 _MOST_SEGMENTS = 15
+_MOST_METHODS = 6
 _TITLE, _SHEET = "Distribution and booked level", "Distribution"
 
 
@@ -23,14 +23,13 @@ def distribution(run: Run, name: str) -> Section:
     ranged = [each for each in dict.fromkeys([name, *run.comparable(name)]) if each in run.quantiles]
     blocks: list[Block] = []
     if name not in ranged:
-        instead = f"This is that of {ranged[0]}." if ranged else "mack, odp, bootstrap and auto give one."
-        blocks.append(f"{name} gives no distribution of the total. {instead}")
+        instead = f"This is that of {quoted(ranged[0])}." if ranged else "mack, odp, bootstrap and auto give one."
+        blocks.append(f"{quoted(name)} gives no distribution of the total. {instead}")
     if ranged:
-        blocks += [_curves(run, ranged[: len(LINES) + 1]), _percentiles(run, ranged)]
-    if len(finance := run.finance(name)):
-        blocks.append(_finance(finance, name))
+        blocks += [_curves(run, ranged[:_MOST_METHODS]), _percentiles(run, ranged)]
+    blocks += _finance(run, name)
     if run.measure(name) == "paid" and math.isnan(run.financial(name, "booked")):
-        blocks.append("No booked total is given. Put one in the config's finance section to see its confidence level.")
+        blocks.append("No booked total is given. Set finance.booked to see its confidence level.")
     return Section(_TITLE, _SHEET, blocks)
 
 
@@ -48,10 +47,10 @@ def _curves(run: Run, names: list[str]) -> Chart:
     if math.isfinite(level) and not abs(run.financial(name, "discount")) > 0:
         marks[f"Booked {short(booked)}: {level:.0%}"] = (booked, level)
     elif math.isfinite(level):
-        # The curve is undiscounted and the booked amount is not, so it is marked by its level.
-        marks[f"Booked level {level:.0%}"] = (float(np.interp(level, quantiles.index, quantiles[name])), level)
+        # The curve is undiscounted and the booked amount is not, so only its level is marked.
+        marks[f"Booked level {level:.0%}"] = (math.nan, level)
         note += f" The curves are undiscounted; the booked {amount(booked)} has its level on the discounted one."
-    colours = [NAVY, *islice(cycle(LINES), len(names) - 1)]
+    colours = [NAVY, *LINES][: len(names)]
     key = list(zip(names, colours, strict=True))
     return Chart("Confidence level against amount", svg.distribution(quantiles, colours, marks), key, note)
 
@@ -65,19 +64,32 @@ def _percentiles(run: Run, names: list[str]) -> Table:
     frame[names[1:]] = rows[names[1:]].to_numpy()
     note = "A range holds the errors that its method models, and not the risk that the method is the wrong one."
     kinds: dict[str, Kind] = {"Over its best estimate ": "error"}
-    return Table("Percentiles of the total", frame, kinds, "amount", note, named_columns=True)
+    cut = f"The first {_MOST_METHODS} of {len(names)} methods; the workbook has them all."
+    page = frame.drop(columns=names[_MOST_METHODS:])
+    cut = cut if len(names) > _MOST_METHODS else ""
+    return Table("Percentiles of the total", page, kinds, "amount", note, cut, whole=frame, named_columns=True)
 
 
-def _finance(finance: pd.DataFrame, name: str) -> Table:
-    segments = finance.drop(index=TOTAL, errors="ignore")
-    segments = segments.loc[segments["reserve"].abs().sort_values(ascending=False, kind="stable").index]
-    total = finance.loc[finance.index == TOTAL].rename({TOTAL: "Total"})
-    page, whole = (
-        pd.concat([part, total]).drop(columns="std_error").reset_index()
-        for part in (segments.head(_MOST_SEGMENTS), segments)
-    )
-    note = "Levels and targets are on the discounted distribution. The total's are not the sums of the segments'."
-    note = note if len(segments) else note.partition(" The total")[0]
-    note += " The largest segments; the workbook has them all." if len(page) < len(whole) else ""
+def _finance(run: Run, name: str) -> list[Block]:
+    """Every method's total, and the shown method's segments."""
+    own = {each: rows.drop(columns="std_error") for each in run.comparable(name) if len(rows := run.finance(each))}
+    if name not in own:
+        return []
+    totals = pd.concat([rows.loc[[TOTAL]].rename({TOTAL: each}) for each, rows in own.items()]).rename_axis("name")
     kinds: dict[str, Kind] = {"level": "share", "target_level": "share", "booked_level": "share"}
-    return Table(f"{name}: discounting and risk adjustment", page, kinds, "amount", note, footer=1, whole=whole)
+    note = "The level is the chance that the present value is enough, and the booked level that the booked amount is."
+    note = note if totals["level"].notna().any() else ""
+    blocks: list[Block] = []
+    segments = own[name].drop(index=TOTAL)
+    segments = segments.loc[segments["reserve"].abs().sort_values(ascending=False, kind="stable").index]
+    for title, rows in (("Present value and risk adjustment", totals), (f"{quoted(name)} by segment", segments)):
+        if len(rows):
+            whole = rows.reset_index()
+            # The opening gives the target, and the discount is the difference of its neighbours.
+            page = whole.drop(columns=["discount", "target_level"]).head(_MOST_SEGMENTS)
+            cut = "The workbook has every row." if len(page) < len(whole) else ""
+            blocks.append(
+                Table(title, page, kinds, "amount", note, cut, whole=whole, marked=name if rows is totals else None)
+            )
+        note = "Targets and levels do not add up over segments."
+    return blocks

@@ -8,7 +8,7 @@ from icr.core.segments import TOTAL
 from icr.report import svg
 from icr.report.document import Block, Chart, Section, Table
 from icr.report.run import Run, where
-from icr.report.style import AMBER, LINES, NAVY, Kind
+from icr.report.style import AMBER, LINES, NAVY, Kind, quoted
 
 _MOST_CLAIMS = 15
 _MOST_ROWS = 12
@@ -22,6 +22,14 @@ _TABLES = {
     "balance": ("fitted against observed sums", None, True),
     "tests": ("Mack's tests of its assumptions", None, True),
 }
+_KINDS: dict[str, dict[str, Kind]] = {
+    "hold_out": {"expected_plain": "amount"},
+    "balance": {"shortfall": "error", "std_error": "share", "credibility": "share"},
+}
+_NOTES = {
+    "weights": "A candidate loses prior weight for a poor hindsight error at earlier valuations, or for lying far out.",
+    "importance": "Each input's share of the effect on the reserves when it is shuffled among the claims.",
+}
 
 
 def _shown_first(run: Run, name: str) -> list[str]:
@@ -33,19 +41,16 @@ def claims(run: Run, name: str) -> Section:
     title = "Claims furthest from their case reserves"
     for each in _shown_first(run, name):
         if (frame := run.table(each, "furthest")) is not None:
-            frame = frame.drop(columns=["open", *(["segment"] if run.segments.empty else [])], errors="ignore")
-            frame = frame.assign(difference=frame["reserve"] - frame["case_reserve"])
-            note = "A list for the claims team to review: one claim's reserve is an average over claims like it. "
-            note += "claims.csv has every claim."
-            heading = (
-                "furthest from their case reserve"
+            frame = frame.drop(columns=["segment"] if run.segments.empty else []).astype({"claim": str})
+            order = (
+                "Largest differences first"
                 if frame["case_reserve"].notna().any()
-                else "with the largest reserves"
+                else "With no case reserves, the largest"
             )
-            return Section(
-                title, "Claims", [Table(f"{each}: open claims {heading}", frame, note=note, most=_MOST_CLAIMS)]
-            )
-    return Section(title, "Claims", ["This takes claims with case reserves, and a claim-level method such as auto."])
+            note = f"{order}. A claim's reserve is a mean over claims like it; claims.csv has them all."
+            table = Table(f"Open claims, reserved by {quoted(each)}", frame, note=note, most=_MOST_CLAIMS)
+            return Section(title, "Claims", [table])
+    return Section(title, "Claims", ["This takes a claims file, and a claim-level method such as auto."])
 
 
 def drivers(run: Run, name: str) -> Section:
@@ -59,20 +64,30 @@ def drivers(run: Run, name: str) -> Section:
                 continue
             if "segment" in frame and run.segments.empty:
                 frame = frame.drop(columns="segment")
-            kinds: dict[str, Kind] = {"expected_plain": "amount"}
+            note = "" if table == "weights" and "prior" not in frame else _NOTES.get(table, "")
             folded = folded or (each != name and scores is None)
-            blocks.append(Table(f"{each}: {title}", frame, kinds, most=_MOST_ROWS, bar=bar, folded=folded))
+            blocks.append(
+                Table(
+                    f"{quoted(each)}: {title}",
+                    frame,
+                    _KINDS.get(table, {}),
+                    note=note,
+                    most=_MOST_ROWS,
+                    bar=bar,
+                    folded=folded,
+                )
+            )
     return Section("Behind the numbers", "Drivers", blocks or ["These methods give no weights, features or tuning."])
 
 
 def _tuning(scores: pd.DataFrame, name: str) -> Chart:
     segment = TOTAL if (scores["segment"] == TOTAL).any() else scores["segment"].iloc[0]
     rows = where(scores, segment=segment)
-    lines = rows.pivot(index="window", columns="exclusion", values="score")
+    lines = rows.groupby(["window", "exclusion"])["score"].min().unstack()
     chosen = [(list(lines.index).index(row["window"]), row["score"]) for _, row in rows[rows["chosen"]].iterrows()]
     colours = list(islice(cycle([NAVY, *LINES]), lines.shape[1]))
     return Chart(
-        f"{name}: score against window{'' if segment == TOTAL else f', segment {segment}'}",
+        f"{quoted(name)}: score against window{'' if segment == TOTAL else f', segment {segment}'}",
         svg.profiles(lines, colours, chosen[0] if chosen else None),
         [*zip(map(str, lines.columns), colours, strict=True), ("chosen", AMBER)],
         "A line for each exclusion rule; lower is better. The largest window is all periods.",

@@ -12,7 +12,7 @@ from icr.core.arrays import Floats, Ints, divide
 from icr.core.segments import TOTAL
 from icr.report.document import Block, Heat, Section, Table
 from icr.report.run import Run, where
-from icr.report.style import listed
+from icr.report.style import named, quoted
 
 _MOST_PERIODS = 40
 _MOST_SELECTIONS = 4
@@ -28,13 +28,17 @@ class _Selection:
     """The link ratios that some methods agree on using."""
 
     measure: str
-    window: int | None = None
+    windows: dict[str, int] = field(default_factory=dict)
     excluded: pd.DataFrame | None = None
-    names: list[str] = field(default_factory=list)
+    factors: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.factors)
 
     @property
     def selects(self) -> bool:
-        return self.window is not None or self.excluded is not None
+        return bool(self.windows) or self.excluded is not None
 
 
 def link_ratios(run: Run, name: str) -> Section:
@@ -54,16 +58,19 @@ def link_ratios(run: Run, name: str) -> Section:
     else:
         maps += [_map(run, each, TOTAL) for each in selections[:_MOST_SELECTIONS]]
     tables = [each for each in maps if each is not None]
+    first_marked = next((table for table in tables if table.heat and table.heat.excluded.any()), None)
     for table in tables[1:]:
-        table.folded = not (table.heat and table.heat.excluded.any() and not largest)
+        table.folded = table is not first_marked
     blocks: list[Block] = [*tables]
+    if largest and len(reserves) > len(largest):
+        blocks.append(f"These are the {len(largest)} largest of {len(reserves):,} segments: triangles.csv has more.")
+    if not largest and (unmapped := [each for rest in selections[_MOST_SELECTIONS:] for each in rest.names]):
+        blocks.append(f"Not shown, for lack of room: the selection of {named(unmapped)}.")
     if others:
-        blocks.append(
-            f"These triangles are at another grain than that of {listed(others)}, so show no selection of it."
-        )
+        blocks.append(f"Not shown, being at another grain: the link ratios of {named(others)}.")
     for each in selections:
         if each.excluded is not None:
-            title = f"Link ratios excluded by {listed(each.names)}"
+            title = f"Link ratios excluded by {named(each.names)}"
             frame = each.excluded if largest else each.excluded.drop(columns="segment")
             blocks.append(Table(title, frame, note="Age is at the link's start.", most=_MOST_EXCLUSIONS, folded=True))
     return Section("Link ratios", "Link ratios", blocks)
@@ -74,16 +81,34 @@ def _selections(run: Run, name: str, origins: set[str]) -> tuple[list[_Selection
     found: dict[object, _Selection] = {}
     others = []
     for each in dict.fromkeys([name, *run.totals.index]):
-        entry, excluded = run.entries[each], run.table(each, "excluded")
-        if run.table(each, "factors") is None:
+        if (factors := run.table(each, "factors")) is None:
             continue
         if not origins & set(where(run.all_origins, name=each)["origin"]):
             others.append(each)
             continue
-        measure, window = entry.get("basis") or run.measure(each), entry.get("window")
-        key = (measure, window, None if excluded is None else int(pd.util.hash_pandas_object(excluded).sum()))
-        found.setdefault(key, _Selection(measure, window, excluded)).names.append(each)
+        windows, dropped = _windows(run, each), run.table(each, "excluded")
+        # The tuned chain ladder can develop both paid and incurred, and its tables say which.
+        bases = factors["basis"].unique() if "basis" in factors else [run.entries[each].get("basis", run.measure(each))]
+        for basis in bases:
+            excluded = None if dropped is None else _on(dropped, basis)
+            excluded = None if excluded is None or excluded.empty else excluded
+            digest = None if excluded is None else int(pd.util.hash_pandas_object(excluded, index=False).sum())
+            key = (basis, tuple(windows.items()), digest)
+            found.setdefault(key, _Selection(basis, windows, excluded)).factors[each] = _on(factors, basis)
     return list(found.values()) or [_Selection(run.measure(name))], others
+
+
+def _on(table: pd.DataFrame, basis: str) -> pd.DataFrame:
+    return where(table, basis=basis).drop(columns="basis") if "basis" in table else table
+
+
+def _windows(run: Run, name: str) -> dict[str, int]:
+    """A method's window by segment, or under the total's name for every segment."""
+    if (candidates := run.table(name, "candidates")) is not None:
+        winners = where(candidates, rank=1)
+        pairs = zip(winners["segment"], winners["window"], strict=True)
+        return {segment: int(window) for segment, window in pairs if window != "all"}
+    return {TOTAL: window} if (window := run.entries[name].get("window")) else {}
 
 
 def shades(ratios: Floats) -> Ints:
@@ -106,7 +131,8 @@ def _map(run: Run, selection: _Selection, segment: str, scope: str = "") -> Tabl
     if not observed.any():
         return None
     ratios = divide(values[:, 1:], values[:, :-1])
-    outside = observed & ~keep_latest(observed, selection.window or len(values))
+    window = selection.windows.get(segment) or selection.windows.get(TOTAL) or len(values)
+    outside = observed & ~keep_latest(observed, window)
     excluded = np.zeros_like(observed)
     if selection.excluded is not None:
         own = where(selection.excluded, segment=segment)
@@ -115,19 +141,18 @@ def _map(run: Run, selection: _Selection, segment: str, scope: str = "") -> Tabl
         excluded[row[inside], column[inside]] = True
 
     footer = {"All, by volume": average_factors(values, observed, "volume")}
-    for name in selection.names:
-        if (factors := run.table(name, "factors")) is not None:
-            selected = where(factors, segment=segment).set_index("age")["factor"].reindex(ages[:-1]).to_numpy()
-            if not any(np.allclose(selected, each, equal_nan=True) for each in footer.values()):
-                footer[f"Used by {name}"] = selected
+    for name, factors in selection.factors.items():
+        selected = where(factors, segment=segment).set_index("age")["factor"].reindex(ages[:-1]).to_numpy()
+        if not any(np.allclose(selected, each, equal_nan=True) for each in footer.values()):
+            footer[f"Used by {quoted(name)}"] = selected
     rows, links = np.flatnonzero(observed.any(axis=1))[-_MOST_PERIODS:], slice(_MOST_PERIODS)
     headings = [f"{start:g}\N{EN DASH}{end:g}" for start, end in pairwise(ages)]
     frame = pd.DataFrame(np.vstack([ratios[rows], *footer.values()])[:, links], columns=headings[links])
     frame.insert(0, "origin", [*cumulative.index[rows], *footer])
-    note = "Ages are in months, or days at daily grain."
+    note = "Before any smoothing or restating. Ages are in months, or days at daily grain."
     if len(rows) < observed.any(axis=1).sum() or len(headings) > _MOST_PERIODS:
-        note += f" At most the latest {_MOST_PERIODS} origins and the first {_MOST_PERIODS} links; triangles.csv has the rest."
+        note += f" Only the latest {len(rows)} origins and first {_MOST_PERIODS} links: triangles.csv has the rest."
     title = ", ".join(filter(None, [selection.measure.replace("_", " ").capitalize(), scope]))
-    title += f", as used by {listed(selection.names)}" if selection.names else ""
+    title += f", as used by {named(selection.names)}" if selection.names else ""
     heat = Heat(*(each[rows, links] for each in (shades(ratios), excluded, outside)))
     return Table(title, frame, default="factor", note=note, footer=len(footer), heat=heat)

@@ -10,7 +10,7 @@ from icr.report.document import Block, Chart, Section, Table, with_total
 from icr.report.rollup import roll_up
 from icr.report.run import Run, where
 from icr.report.sections.reserves import MOST_PERIODS
-from icr.report.style import Kind, long_date
+from icr.report.style import Kind, long_date, quoted
 
 _TITLE, _SHEET = "Movement between valuations", "Movement"
 _MOST_MOVEMENTS = 24
@@ -83,12 +83,12 @@ def movement(run: Run, name: str) -> Section:
         few, whole = (
             with_total(each.reset_index()).rename(columns=words) for each in (roll_up(origins, MOST_PERIODS), origins)
         )
-        title = f"{name} from {long_date(earlier)} to {long_date(run.valuation)}"
+        title = f"{quoted(name)} from {long_date(earlier)} to {long_date(run.valuation)}"
         blocks += [
             Chart(title, svg.waterfall(steps), note=identity),
             Table(f"{title}, by origin", few, kinds, "amount", footer=1, whole=whole, folded=True),
         ]
-    note = "The last column is for the earlier origins, and is part of their re-estimate."
+    note = "The last column compares the earlier origins with their expected cash flow."
     frame = pd.DataFrame(rows).rename(columns=words)
     note = note if frame.iloc[:, -1].notna().any() else ""
     blocks.append(Table("Each method's movement", frame, kinds, "amount", note, most=_MOST_MOVEMENTS, marked=name))

@@ -10,13 +10,13 @@ from icr.report import svg
 from icr.report.document import Block, Chart, Section, Table, with_total
 from icr.report.rollup import roll_up
 from icr.report.run import Run, where
-from icr.report.style import NAVY, SKY, Kind, counted
+from icr.report.style import NAVY, SKY, Kind, counted, quoted
 
-MOST_PERIODS = 40
+MOST_PERIODS = 24
 _MOST_SEGMENTS = 15
-_MOST_BARS = 60
+MOST_BARS = 60
 _AMOUNTS = ["paid", "reserve", "rbns", "ibnr", "tail", "ultimate"]
-_SUMMED = "Summed over periods to fit the page; the workbook has each one. "
+_SUMMED = "Summed over periods to fit the page; the workbook has each one."
 
 
 def methods(run: Run, name: str) -> Section:
@@ -33,17 +33,21 @@ def methods(run: Run, name: str) -> Section:
             blocks.append(_ranges(title, spread.assign(middle=rows["reserve"]), rows, name))
         others = rows["reserve"].where(rows.index != name)
         frame = rows[["paid", "reserve"]].assign(
-            against_shown=divide(others.to_numpy(), rows["reserve"].get(name, np.nan)) - 1,
+            against_headline=divide(others.to_numpy(), rows["reserve"].get(name, np.nan)) - 1,
             **{column: rows[column] for column in ("rbns", "ibnr", "tail", "std_error")},
             **{"5%": spread["low"], "95%": spread["high"]},
             ultimate=rows["ultimate"],
         )
         frame = frame.reset_index().rename(columns=run.wording(rows.index[0]))
-        note = "A blank cell does not apply. Triangle methods do not split a reserve into RBNS and IBNR."
+        note = "A blank does not apply."
+        note += " RBNS and IBNR add up to the reserve." if rows["ibnr"].notna().any() else ""
+        note += " The tail is part of the reserve." if rows["tail"].notna().any() else ""
         if rows["reserve"].isna().any():
             note = "A method has no total where one of its segments could not be fitted."
         note = note if measure == "paid" else ""
-        blocks.append(Table(title, frame, {"against_shown": "error"}, "amount", note, marked=name))
+        # What is paid to date is the same in every row, and the page is short of width.
+        narrow = frame.drop(columns=frame.columns[1])
+        blocks.append(Table(title, narrow, {"against_headline": "error"}, "amount", note, whole=frame, marked=name))
     return Section("Methods side by side", "Methods", blocks)
 
 
@@ -54,7 +58,7 @@ def _ranges(title: str, spread: pd.DataFrame, rows: pd.DataFrame, name: str) -> 
     ranged = bool(spread["low"].notna().any())
     return Chart(
         f"{title} and their ranges" if ranged else f"{title} compared",
-        svg.intervals(spread, name, ("What came", actual) if whole else None),
+        svg.intervals(spread, name, ("Actual", actual) if whole else None),
         note="The dot is the best estimate, the box the middle 50%, and the line the 90% range." if ranged else "",
     )
 
@@ -91,9 +95,11 @@ def origins(run: Run, name: str) -> Section:
     few = roll_up(rows, MOST_PERIODS)
     summed = _SUMMED if len(few) < len(rows) else ""
     blocks: list[Block] = [
-        _split_chart(f"{name}: still to come, by origin", roll_up(rows, _MOST_BARS)),
-        Table(f"{name} by origin", table(few), {"CV": "share"}, note=summed, footer=1, whole=table(rows)),
+        _split_chart(f"{quoted(name)}: still to come, by origin", roll_up(rows, MOST_BARS)),
+        Table(f"{quoted(name)} by origin", table(few), {"CV": "share"}, page_note=summed, footer=1, whole=table(rows)),
     ]
+    if (case := run.case_reserves(name)) is not None and set(case.index) == set(rows.index):
+        blocks.append(_against_case(rows[["reserve"]].assign(case_reserve=case), name, summed))
     alike = {}
     for other in run.comparable(name):
         theirs = where(latest, name=other).set_index("origin")["reserve"]
@@ -103,8 +109,19 @@ def origins(run: Run, name: str) -> Section:
         wide = pd.DataFrame(alike)
         frames = [with_total(_labelled(each, "Origin")) for each in (roll_up(wide, MOST_PERIODS), wide)]
         left_out = "Methods at another grain are left out." if len(alike) < len(run.comparable(name)) else ""
-        blocks.append(_matrix("Each method by origin", frames, summed + left_out))
+        blocks.append(_matrix("Each method by origin", frames, left_out, summed))
     return Section(title, "Origins", blocks)
+
+
+def _against_case(rows: pd.DataFrame, name: str, page_note: str) -> Table:
+    rows = rows.assign(difference=rows["reserve"] - rows["case_reserve"])
+    few, whole = (with_total(each.reset_index()) for each in (roll_up(rows, MOST_PERIODS), rows))
+    note = (
+        "Case reserves are incurred less paid, and less any bulk reserve that the config names. "
+        "The difference is IBNR in the wide sense: unreported claims, and the development of reported ones."
+    )
+    title = f"{quoted(name)} against the case reserves"
+    return Table(title, few, note=note, page_note=page_note, footer=1, whole=whole)
 
 
 def _labelled(wide: pd.DataFrame, heading: str) -> pd.DataFrame:
@@ -114,10 +131,20 @@ def _labelled(wide: pd.DataFrame, heading: str) -> pd.DataFrame:
     return wide.rename_axis(index=heading, columns=None).reset_index()
 
 
-def _matrix(title: str, frames: list[pd.DataFrame], note: str = "") -> Table:
+def _matrix(title: str, frames: list[pd.DataFrame], note: str = "", page_note: str = "") -> Table:
     """Amounts under a user's names; ``frames`` are for the page and for the workbook."""
     frame, whole = frames
-    return Table(title, frame, default="amount", note=note, footer=1, whole=whole, named_columns=True, folded=True)
+    return Table(
+        title,
+        frame,
+        default="amount",
+        note=note,
+        page_note=page_note,
+        footer=1,
+        whole=whole,
+        named_columns=True,
+        folded=True,
+    )
 
 
 def _largest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -145,13 +172,23 @@ def segments(run: Run, name: str) -> Section:
         return frame.rename_axis("segment").reset_index().rename(columns=run.wording(name))
 
     shown, note = table(_largest(fitted[_AMOUNTS])).drop(columns="note"), ""
+    page_note = ""
     if len(fitted) > _MOST_SEGMENTS + 1:
-        note = f"The largest of {len(rows):,} segments; the workbook has them all. "
+        page_note = f"The largest of {len(rows):,} segments; the workbook has them all."
     if len(fitted) < len(rows):
-        note += f"{counted(len(rows) - len(fitted), 'segment')} could not be fitted: see the warnings and notes."
+        note = f"{counted(len(rows) - len(fitted), 'segment')} could not be fitted: see the warnings and notes."
     bar = run.wording(name).get("reserve", "reserve")
     blocks: list[Block] = [
-        Table(f"{name} by segment", shown, {"CV": "share"}, note=note, footer=1, whole=table(rows[_AMOUNTS]), bar=bar)
+        Table(
+            f"{quoted(name)} by segment",
+            shown,
+            {"CV": "share"},
+            note=note,
+            page_note=page_note,
+            footer=1,
+            whole=table(rows[_AMOUNTS]),
+            bar=bar,
+        )
     ]
     if len(names := run.comparable(name)) > 1:
         wide = run.segments.pivot(index="segment", columns="name", values="reserve").reindex(rows.index)[names]
@@ -160,8 +197,8 @@ def segments(run: Run, name: str) -> Section:
         blocks.append(_matrix("Each method by segment", frames, gaps))
     cells = where(run.origins, name=name, valuation=run.valuation)
     cells = cells[cells["segment"] != TOTAL].pivot(index="origin", columns="segment", values="reserve")[fitted.index]
-    frames = [_labelled(each, "Segment") for each in (_largest(roll_up(cells, 12).T), roll_up(cells, MOST_PERIODS).T)]
-    blocks.append(_matrix(f"{name} by segment and origin", [with_total(each, label) for each in frames]))
+    frames = [_labelled(each, "Segment") for each in (_largest(roll_up(cells, 12).T), roll_up(cells, MOST_BARS).T)]
+    blocks.append(_matrix(f"{quoted(name)} by segment and origin", [with_total(each, label) for each in frames]))
     return Section(title, "Segments", blocks)
 
 
@@ -174,7 +211,7 @@ def cash_flows(run: Run, name: str) -> Section:
     rows = rows[["reserve", "rbns", "ibnr", "tail", *valued]]
     moving = np.flatnonzero(rows["reserve"].fillna(0))
     if not moving.size:
-        return Section(title, "Cash flows", [f"{name} has no total, or expects nothing more."])
+        return Section(title, "Cash flows", [f"{quoted(name)} has no total, or expects nothing more."])
     rows, reserve = rows.iloc[: moving[-1] + 1], rows["reserve"].sum()
 
     def table(part: pd.DataFrame) -> pd.DataFrame:
@@ -183,34 +220,43 @@ def cash_flows(run: Run, name: str) -> Section:
         frame["cumulative"] = frame["share"].iloc[:-1].cumsum()
         return frame.rename(columns={"reserve": "expected"})
 
-    main = _without_trickle(rows)
-    few, later = roll_up(main, MOST_PERIODS), rows.iloc[len(main) :]
-    if len(later):
-        few = pd.concat([few, later.sum(min_count=1).to_frame("Later").T])
-    note = _SUMMED if len(few) < len(rows) else ""
+    few, bars = _fewer(rows, MOST_PERIODS), _fewer(rows, MOST_BARS)
+    note, summed = "", _SUMMED if len(few) < len(rows) else ""
     years = (rows.index.to_numpy(dtype="datetime64[D]") - np.datetime64(run.valuation)).astype(float) / DAYS_IN_YEAR
     middles = (years + np.append(0, years[:-1])) / 2
-    if reserve > 0:
-        term = middles @ rows["reserve"].to_numpy() / reserve
-        note += f"The mean term is {term:.1f} years, taking each period at its middle."
+    # Large recoveries can put the mean outside the run-off, where it means nothing.
+    if reserve > 0 and 0 < (term := middles @ rows["reserve"].to_numpy() / reserve) < years[-1]:
+        note = f"The mean term is {term:.1f} years, taking each period at its middle."
     kinds: dict[str, Kind] = {"share": "share", "cumulative": "share"}
     return Section(
         title,
         "Cash flows",
         [
-            _split_chart(f"{name}: expected in each period", few.rename(_short_period(few.index))),
-            Table(f"{name} by future period", table(few), kinds, note=note, footer=1, whole=table(rows)),
+            _split_chart(f"{quoted(name)}: expected in each period", bars.rename(_short_period(bars.index))),
+            Table(
+                f"{quoted(name)} by future period",
+                table(few),
+                kinds,
+                note=note,
+                page_note=summed,
+                footer=1,
+                whole=table(rows),
+            ),
         ],
     )
 
 
-def _without_trickle(rows: pd.DataFrame) -> pd.DataFrame:
-    """A long tail's periods up to where under a thousandth is left."""
-    sizes = rows["reserve"].abs()
-    return rows if len(rows) <= 15 else rows[sizes[::-1].cumsum()[::-1] >= 1e-3 * sizes.sum()]
+def _fewer(rows: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Cash flows rolled up, with the last half per cent of a long run-off in one row."""
+    sizes = rows["reserve"].abs().to_numpy()
+    main = int((sizes[::-1].cumsum() >= 0.005 * sizes.sum()).sum())
+    if len(rows) <= 15 or main >= len(rows) - 1:
+        return roll_up(rows, most)
+    return pd.concat([roll_up(rows.head(main), most), rows.iloc[main:].sum(min_count=1).to_frame("The rest").T])
 
 
 def _short_period(labels: pd.Index) -> dict[str, str]:
-    """Last days as months, where no two share one."""
-    months = labels.str[: len("2019-01")]
-    return dict(zip(labels, months, strict=True)) if months.is_unique and not labels.str.contains(" to ").any() else {}
+    """Last days as years or as months, where no two share one."""
+    days = labels[labels.str.len() == len("2019-12-31")]
+    shorter = days.str[: len("2019" if days.str.endswith("-12-31").all() else "2019-12")]
+    return dict(zip(days, shorter, strict=True)) if shorter.is_unique else {}
