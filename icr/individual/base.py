@@ -20,7 +20,7 @@ from icr.individual import timing
 from icr.individual.claim_tables import claims_table, with_furthest
 from icr.individual.distribution import Risks, Spread, simulate
 from icr.individual.ibnr import Severity, unreported_counts
-from icr.individual.inflation import with_inflation
+from icr.individual.inflation import Measured, with_inflation
 from icr.individual.risks import claim_risks, triangle_risks
 
 
@@ -30,13 +30,15 @@ class Projection:
 
     ``reserves`` is (claims,). They stop at the triangle's last age, unless ``to_settlement``.
     A scheme with its own timing gives ``payments``, (segments, origins, ages), which must sum to
-    the reserves. ``spread`` is its own measure of its errors, if it has one.
+    the reserves. ``spread`` is its own measure of its errors, if it has one. The reserves
+    leave out any ``excess_inflation``: the latest yearly rate's gap from the usual one.
     """
 
     reserves: Floats
     payments: Floats | None = None
     to_settlement: bool = False
     spread: Spread | Risks | None = None
+    excess_inflation: float = 0.0
     notes: tuple[str, ...] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -129,8 +131,8 @@ class ClaimMethod(Method):
                 forecast = replace(forecast, uncertainty=simulate(forecast, risks, max(self.draws, 2), self.seed))
             except MethodError as error:
                 forecast = forecast.noting(f"There is no range, because its errors could not be measured. {error}")
-        trend = None if severity is None else severity.trend
-        return with_furthest(with_inflation(forecast, trend, self.past_inflation, self.future_inflation))
+        measured = Measured(None if severity is None else severity.trend, projection.excess_inflation)
+        return with_furthest(with_inflation(forecast, measured, self.past_inflation, self.future_inflation))
 
 
 def _reported(claims: Claims, projection: Projection) -> tuple[Floats, Floats]:

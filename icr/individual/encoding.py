@@ -9,6 +9,7 @@ from icr.core.arrays import Dates, Floats, Ints
 from icr.core.claims import Claims, State
 from icr.core.errors import MethodError
 from icr.core.periods import DAYS_IN_YEAR
+from icr.individual.drift import Drift
 from icr.individual.features import FeatureEncoder
 from icr.individual.history import History
 from icr.individual.live_claims import LiveClaims
@@ -38,10 +39,12 @@ class Encoding:
 
     With case reserves, the reserve is a multiple of the case reserve and runs to settlement.
     Without, it is a multiple of recent payments and stops at the triangle's last age, ``last_age``
-    years into an origin. The multiplier develops no more than ``cap`` of one claim.
+    years into an origin. The multiplier develops no more than ``cap`` of one claim. ``drift`` brings
+    every reserve to the prices of the valuation.
     """
 
     features: FeatureEncoder
+    drift: Drift
     unit: float
     last_age: float | None
     cap: float
@@ -50,20 +53,20 @@ class Encoding:
     spread: Floats
 
     @classmethod
-    def fit(cls, claims: Claims, snapshots: LiveClaims) -> tuple["Encoding", Rows]:
+    def fit(cls, claims: Claims, snapshots: LiveClaims, drift: Drift) -> tuple["Encoding", Rows]:
         """Learn the scales from the snapshots, and encode them."""
         state, grid = snapshots.state, claims.grid
         amounts = np.abs(state.case_reserve if claims.has_case_reserves else state.paid)
         unit = 0.02 * float(np.median(amounts[amounts > 0])) if amounts.any() else 1.0
         years = float((grid.cell_dates(0, grid.width - 1) - grid.origin_calendar.start(grid.first_origin)).astype(int))
         last_age = None if claims.has_case_reserves else years / DAYS_IN_YEAR
-        draft = cls(FeatureEncoder.fit(claims), unit, last_age, np.inf, [], np.zeros(0), np.zeros(0))
+        draft = cls(FeatureEncoder.fit(claims), drift, unit, last_age, np.inf, [], np.zeros(0), np.zeros(0))
         names, values, size = draft._describe(claims, snapshots.claim, snapshots.date, state)
         own = len(names) - len(draft.features.sources)
         spread = np.append(values[:, :own].std(axis=0, dtype=float).clip(1e-3), np.full(len(names) - own, 2.0))
         cap = np.quantile(size, LARGE_CASE if claims.has_case_reserves else LARGE_PAID)
         encoding = replace(draft, cap=float(cap), names=names, centre=values.mean(axis=0, dtype=float), spread=spread)
-        return encoding, encoding._rows(values, size, encoding.horizons(claims, snapshots.claim, snapshots.date), state)
+        return encoding, encoding._rows(claims, snapshots.claim, snapshots.date, state, values, size)
 
     def conform(self, claims: Claims) -> Claims:
         """Another extract, with case reserves if and only if the first had them."""
@@ -76,7 +79,7 @@ class Encoding:
     def encode(self, claims: Claims, rows: Ints, dates: Dates, state: State) -> Rows:
         """These claims, by position, in these states."""
         _, values, size = self._describe(claims, rows, dates, state)
-        return self._rows(values, size, self.horizons(claims, rows, dates), state)
+        return self._rows(claims, rows, dates, state, values, size)
 
     def horizons(self, claims: Claims, rows: Ints, dates: Dates | np.datetime64) -> Floats:
         """Years from each date to the end of the projection."""
@@ -98,9 +101,10 @@ class Encoding:
         values = np.column_stack([*inputs.values(), self.features.transform(claims, rows)]).astype(np.float32)
         return [*inputs, *self.features.sources], values, size
 
-    def _rows(self, values: Floats, size: Floats, horizons: Floats, state: State) -> Rows:
+    def _rows(self, claims: Claims, rows: Ints, dates: Dates, state: State, values: Floats, size: Floats) -> Rows:
         inputs = np.ones((len(values), len(self.names) + 1), np.float32)
         inputs[:, :-1] = ((values - self.centre.astype(np.float32)) / self.spread.astype(np.float32)).clip(-4, 4)
         capped = np.minimum(size, self.cap)
-        within = 1.0 if self.last_age is None else -np.expm1(-3 * horizons / self.last_age)
-        return Rows(inputs, capped * within, size / capped - 1, state.case_reserve.clip(max=0))
+        within = 1.0 if self.last_age is None else -np.expm1(-3 * self.horizons(claims, rows, dates) / self.last_age)
+        today = self.drift.reserve_factors(claims, state.row)
+        return Rows(inputs, capped * within * today, size / capped - 1, state.case_reserve.clip(max=0))

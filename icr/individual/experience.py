@@ -8,14 +8,29 @@ import pandas as pd
 
 from icr.core.arrays import Bools, Floats, divide
 from icr.core.claims import Claims
+from icr.core.errors import MethodError
 from icr.individual.distribution import Spread
 from icr.individual.live_claims import LiveClaims
 from icr.individual.smoothing import log_linear
 
 RECENT_YEARS = 2.1
-# Prior standard deviations of the level: over all the past (with and without case reserves), lately, and by segment.
-CASE_STD, NO_CASE_STD, RECENT_STD, SEGMENT_STD = 0.03, 0.15, 0.04, 0.1
-MOST_CREDIBLE = 0.4
+# Prior standard deviations of the level: over all the past, with and without case reserves, and by segment.
+CASE_STD, NO_CASE_STD, SEGMENT_STD = 0.03, 0.15, 0.1
+# Those of a recent change, each with its probability: most books have changed little, and some much.
+RECENT_STD = {0.02: 0.7, 0.12: 0.3}
+# Even a change that is certain may not last.
+MOST_CREDIBLE = 0.6
+UNBALANCED = 0.5
+
+
+def _credibility(shortfall: float, error: float, prior: dict[float, float]) -> float:
+    """The share of a shortfall that is real, under a mixture of normal priors."""
+    if not np.isfinite(error):
+        return 0.0
+    variances = np.array(list(prior)) ** 2
+    evidence = -(shortfall**2 / (variances + error**2) + np.log(variances + error**2)) / 2
+    chances = np.array(list(prior.values())) * np.exp(evidence - evidence.max())
+    return float(np.average(variances / (variances + error**2), weights=chances))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +67,15 @@ class Experience:
         variance = np.bincount(group, (missed - shortfall[group] * base) ** 2 + 0.05 * base**2, groups)
         return shortfall.clip(-0.7, 2.0), np.where(total > 0, divide(np.sqrt(variance), total, 0.0), np.inf)
 
+    def check_balance(self) -> None:
+        """Refuse reserves that payments do not bear out: a recursion can feed on its own predictions."""
+        [shortfall], [error] = self._shortfall(self.snapshots.years_ago > 0, 1.0, 1.0)
+        if not np.isfinite(error) or abs(shortfall) > max(UNBALANCED, 3 * error):
+            raise MethodError(
+                "The pooled model's past reserves do not balance what has been paid since, as when claims never "
+                "settle. Use to_ultimate with pooled: false, or auto."
+            )
+
     def levels(self, trusted: bool) -> tuple[dict[str, float], pd.DataFrame]:
         """A factor for each segment's reserves, and the table of the checks behind it.
 
@@ -61,11 +85,11 @@ class Experience:
         """
         ago, level, checks = self.snapshots.years_ago, 1.0, []
         for name, chosen, power, prior, most in (
-            ("whole past", ago > 0, 1.0, CASE_STD if trusted else NO_CASE_STD, 1.0),
+            ("whole past", ago > 0, 1.0, {CASE_STD if trusted else NO_CASE_STD: 1.0}, 1.0),
             ("last two years", (ago > 0) & (ago < RECENT_YEARS), 1.5, RECENT_STD, MOST_CREDIBLE),
         ):
             [shortfall], [error] = self._shortfall(chosen, power, level)
-            credibility = min(prior**2 / (prior**2 + error**2), most)
+            credibility = min(_credibility(shortfall, error, prior), most)
             level *= 1 + credibility * shortfall
             checks.append((name, shortfall, error, credibility))
         levels = {"": level}
@@ -75,7 +99,7 @@ class Experience:
                 self.claims.segments, *self._shortfall(ago > 0, 1.5, book, len(self.claims.keys)), strict=True
             )
             for name, shortfall, error in by_segment:
-                credibility = SEGMENT_STD**2 / (SEGMENT_STD**2 + error**2)
+                credibility = _credibility(shortfall, error, {SEGMENT_STD: 1.0})
                 levels[name] = level * (1 + credibility * shortfall)
                 checks.append((f"segment {name}", shortfall, error, credibility))
         table = pd.DataFrame(checks, columns=["experience", "shortfall", "std_error", "credibility"])

@@ -70,8 +70,8 @@ class LiveClaims:
     n_latest: int
 
     @classmethod
-    def take(cls, claims: Claims, weights: Floats, random: np.random.Generator) -> "LiveClaims":
-        """Look at the book on up to ``MOST_DATES`` dates."""
+    def take(cls, claims: Claims, weights: Floats, prices: Floats, random: np.random.Generator) -> "LiveClaims":
+        """Look at the book on up to ``MOST_DATES`` dates. ``prices`` are (transactions,) factors on the payments."""
         dates = _dates(claims)
         reported = (np.flatnonzero(claims.reported <= date) for date in dates)
         live = [rows[is_live(claims.state(rows, date))] for rows, date in zip(reported, dates, strict=True)]
@@ -80,11 +80,12 @@ class LiveClaims:
         keep = random.random(len(claim)) < chance
         claim, date = claim[keep], date[keep]
         state = claims.state(claim, date)
+        paid = np.append(replace(claims.transactions, paid=claims.transactions.paid * prices).paid_to_date, 0.0)
         return cls(
             claim=claim,
             date=date,
             state=state,
-            paid_since=claims.latest.paid[claim] - state.paid,
+            paid_since=paid[claims.latest.row[claim]] - paid[state.row],
             years_ago=(claims.valuation - date).astype(float) / DAYS_IN_YEAR,
             weight=weights[claim] / chance[keep],
             n_latest=len(live[0]),

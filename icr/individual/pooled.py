@@ -16,6 +16,7 @@ from icr.core.arrays import Floats, Ints, divide, random_stream
 from icr.core.claims import Claims
 from icr.core.errors import MethodError
 from icr.individual.distribution import Spread
+from icr.individual.drift import Drift
 from icr.individual.encoding import Encoding, Rows
 from icr.individual.experience import Experience
 from icr.individual.importance import shuffled_importance
@@ -30,6 +31,8 @@ FOLLOW_UP = 0.2
 CASE_POWER, PAID_POWER = 2.0, 1.3
 # Weight decay is this over the number of claims, as a fixed prior would have it.
 DECAY = 4.0
+# No claim has been followed beyond the oldest, so this share of the book's history is taken at its case reserves.
+OLDEST = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +56,15 @@ class PooledModel:
         """Train on the book's snapshots. ``learner`` is an unfitted regressor that corrects the networks."""
         random = random_stream(seed, "pooled")
         claims, weights = sample_claims(book, random)
-        snapshots = LiveClaims.take(claims, weights, random)
+        drift = Drift.fit(claims)
+        snapshots = LiveClaims.take(claims, weights, drift.payment_factors(claims), random)
         followed = len(np.unique(snapshots.claim[snapshots.n_latest :]))
         if followed < FEWEST_CLAIMS:
             raise MethodError(
                 f"Only {followed} claims were seen open before the valuation, and {FEWEST_CLAIMS} are needed. "
                 "Use chain_ladder, or auto."
             )
-        encoding, rows = Encoding.fit(claims, snapshots)
+        encoding, rows = Encoding.fit(claims, snapshots, drift)
         latest, live = rows.take(np.arange(snapshots.n_latest)), snapshots.claim[: snapshots.n_latest]
         mean_paid = float(np.average(np.abs(claims.latest.paid), weights=weights)) or 1.0
         spells = QuietSpells.find(claims, mean_paid)
@@ -73,8 +77,12 @@ class PooledModel:
             rates = spells.rates(claims.latest.paid + reserves, weights)
             return reserves + spells.reserves(rates, horizons), rates
 
+        age = (claims.valuation - claims.reported).astype(float)
+        anchored = (age >= (1 - OLDEST) * age.max()) & is_live(claims.latest) & claims.has_case_reserves
+
         def targets(networks: Networks) -> Floats:
-            outstanding = snapshots.paid_since + complete(networks)[0][snapshots.claim]
+            today = np.where(anchored, claims.latest.case_reserve, complete(networks)[0])
+            outstanding = snapshots.paid_since + today[snapshots.claim]
             return divide(outstanding - rows.fixed, rows.scale, 0.0).clip(0)
 
         power = CASE_POWER if encoding.last_age is None else PAID_POWER
@@ -89,6 +97,7 @@ class PooledModel:
             learner = _correcting(learner, rows, networks, targets(networks), chance, random)
             today[live] = _value(latest, networks, learner)
         experience = Experience(claims, snapshots, _value(rows, networks, learner), today, encoding.cap)
+        experience.check_balance()
         level, table = experience.levels(trusted=encoding.last_age is None)
 
         def priced(inputs: Floats, chosen: Ints) -> Floats:
@@ -96,6 +105,8 @@ class PooledModel:
 
         own = _value(latest, networks, learner)
         tables = {"balance": table} | shuffled_importance(priced, latest.inputs, [*encoding.names, None], own)
+        if len(drift.knots) > 1:
+            tables["drift"] = drift.table()
         return cls(encoding, networks, learner, mean_paid, rates, level, experience.spread(), tables)
 
     def reserves(self, claims: Claims) -> Floats:

@@ -32,3 +32,18 @@ def log_linear(design: Floats, target: Floats, offset: Floats, weight: Floats, p
         if largest < 1e-6:
             break
     return coefficients
+
+
+def mean_by_evidence(information: Floats, pull: Floats, priors: list[Floats]) -> Floats:
+    """The posterior mean of a linear model's coefficients, averaged over priors by their marginal likelihood.
+
+    ``information`` is X'WX and ``pull`` X'Wy. Each prior gives the (columns,) precisions of normal laws about 0.
+    """
+    means = [np.linalg.solve(information + np.diag(prior), pull) for prior in priors]
+    evidence = np.array(
+        [
+            mean @ pull + np.log(prior).sum() - np.linalg.slogdet(information + np.diag(prior))[1]
+            for mean, prior in zip(means, priors, strict=True)
+        ]
+    )
+    return np.asarray(np.average(means, axis=0, weights=np.exp((evidence - evidence.max()) / 2)))

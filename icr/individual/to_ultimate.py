@@ -67,8 +67,14 @@ class ToUltimate(ClaimMethod):
         reserves = self.model_.reserves(claims)
         if isinstance(self.model_, ByAge):
             return Projection(reserves, to_settlement=claims.has_case_reserves)
-        to_settlement = self.model_.encoding.last_age is None
-        return Projection(reserves, to_settlement=to_settlement, spread=self.model_.spread, tables=self.model_.tables)
+        encoding = self.model_.encoding
+        return Projection(
+            reserves,
+            to_settlement=encoding.last_age is None,
+            spread=self.model_.spread,
+            excess_inflation=encoding.drift.excess_on(claims.valuation),
+            tables=self.model_.tables,
+        )
 
     def _project_rows(self, triangle: Triangle, rows: Claims) -> Projection:
         if isinstance(self.model_, AcrossSegments):

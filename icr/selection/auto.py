@@ -17,7 +17,7 @@ from icr.core.method import Data, Method
 from icr.core.parameters import Count, Rate
 from icr.individual.across_segments import FEWEST_SEGMENTS
 from icr.individual.claim_tables import claims_table, with_furthest
-from icr.individual.inflation import with_inflation
+from icr.individual.inflation import Measured, with_inflation, without_inflation
 from icr.individual.to_ultimate import ToUltimate
 from icr.selection.combine import combine, fitted_segments
 from icr.selection.hindsight import earlier_extracts, hindsight_error
@@ -92,9 +92,12 @@ class Auto(Method):
             forecasts = self._forecasts
         else:
             forecasts = {name: method.predict(data) for name, method in self.candidates_.items()}
+        carrier, measured = next((name for name in (LEARNED, ALLOCATION) if name in forecasts), None), Measured()
+        if carrier is not None:
+            plain, measured = without_inflation(forecasts[carrier])
+            forecasts = forecasts | {carrier: plain}
         members = [forecasts[name] for name in self.record_["candidate"]]
         weights = self._weights(members)
-        carrier = forecasts.get(LEARNED) or forecasts.get(ALLOCATION)
         if ALLOCATION in forecasts:
             blended = combine([*members, forecasts[ALLOCATION]], np.vstack([weights, np.zeros(weights.shape[1])]))
         else:
@@ -111,13 +114,13 @@ class Auto(Method):
             tables["segment_weights"] = pd.DataFrame({"segment": data.segments, **by_segment})
         if LEARNED in forecasts:
             tables |= {
-                name: each for name, each in forecasts[LEARNED].tables.items() if name in ("importance", "balance")
+                name: each
+                for name, each in forecasts[LEARNED].tables.items()
+                if name in ("importance", "balance", "drift")
             }
         lead = members[int(table["weight"].argmax())]
         blended = blended.noting(*self.notes_, *lead.notes, **tables)
-
-        trend = None if carrier is None else carrier.tables["inflation"]["rate"].iloc[0]
-        return with_furthest(with_inflation(blended, trend, self.past_inflation, self.future_inflation))
+        return with_furthest(with_inflation(blended, measured, self.past_inflation, self.future_inflation))
 
     def _weights(self, members: list[Forecast]) -> Floats:
         """(candidates, segments), summing to 1 in each segment that any could fit."""
