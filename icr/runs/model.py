@@ -19,6 +19,7 @@ from icr.io.read import read
 from icr.io.sources import Input
 from icr.io.spec import DataSpec
 from icr.runs.config import load_values
+from icr.runs.results import CONFIG_FILE
 from icr.runs.sources import control_totals
 from icr.runs.stored import loads
 
@@ -29,7 +30,7 @@ TABLES = ("claims", "origins", "cash_flows", "summary")
 @dataclass(frozen=True, eq=False)
 class Model:
     """``card`` holds the entry's ``name`` and ``grain``, the ``valuation`` of the fit, the ``reading``
-    keys and ``control_totals`` of its extract, and whether it gives reserves ``per_claim``.
+    keys, ``control_totals`` and ``exposure`` of its extract, and whether it gives reserves ``per_claim``.
     """
 
     method: Method
@@ -44,7 +45,7 @@ class Model:
         """
         if stray := [key for key in overrides or {} if not key.startswith("data.")]:
             raise InputError(f"A fitted model's {stray[0]} cannot be changed, only keys that begin with data.")
-        keys = load_values({"data": self.card["reading"]}, overrides)[0]["data"]
+        keys = self._keys(overrides or {})
         data = self._read(extract, keys, valuation)
         if valuation is None:
             same = np.allclose(control_totals(data), self.card["control_totals"], rtol=1e-12, atol=1e-6)
@@ -54,6 +55,19 @@ class Model:
         if self.card["grain"] and isinstance(known, Claims):
             known = known.with_grain(self.card["grain"])
         return self.method.predict(known)
+
+    def _keys(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The ``data`` section, with the stored exposure in place of a file that is not on this machine."""
+        reading = self.card["reading"]
+        if any(key.startswith("data.exposure") for key in overrides):
+            if isinstance(reading.get("exposure"), pd.DataFrame):
+                reading = reading | {"exposure": None}
+        elif self.card["exposure"] is not None and not Path(path := reading["exposure"]["path"]).exists():
+            message = f"{path} is not here, so the exposure is the one on which the model was fitted."
+            warnings.warn(message, DataWarning, stacklevel=3)
+            reading = reading | {"exposure": self.card["exposure"]}
+        keys: dict[str, Any] = load_values({"data": reading}, overrides)[0]["data"]
+        return keys
 
     def _read(self, extract: Input, keys: dict[str, Any], valuation: DateLike | None) -> Data:
         """The extract, held to the config's ``data.valuation`` only where that can still be meant."""
@@ -115,6 +129,8 @@ def load_model(uri: str | os.PathLike[str]) -> Model:
 
 
 def _from_disk(path: Path) -> Model:
+    if (path / CONFIG_FILE).is_file():
+        raise InputError(f"{path} holds results, not a model. Give the address that `icr run` printed after Model:")
     file = path / "data" / STORED_FILE if path.is_dir() else path
     try:
         return Model(*loads(file.read_bytes()))

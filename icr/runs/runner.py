@@ -27,7 +27,7 @@ from icr.runs.errors import RunError, RunWarning, TrackingError
 from icr.runs.folder import PREVIOUS, Folder
 from icr.runs.results import FORMAT, Results
 from icr.runs.rows import triangle_rows
-from icr.runs.sources import Book, Simulated, Source, control_totals, open_source
+from icr.runs.sources import Book, Simulated, Source, open_source
 from icr.runs.store import probe, tracking_uri
 from icr.runs.tasks import Extract, Plan, Task
 from icr.runs.workers import run_locally
@@ -151,7 +151,6 @@ class _Run:
             finance.check(book.data, valuations)
             for entry in self.config.entries:
                 finance.around(entry.method)
-        card = {"reading": book.reading, "valuation": str(valuations[-1]), "control_totals": control_totals(book.data)}
         return Plan(
             self.config.entries,
             valuations,
@@ -160,7 +159,7 @@ class _Run:
             keys.detailed_replications or keys.replications,
             self.source if isinstance(self.source, Simulated) else None,
             finance,
-            card if tracking and tracking.models else None,
+            book.card(valuations[-1]) if tracking and tracking.models else None,
         )
 
     def _resolved(self, book: Book, plan: Plan, triangles: pd.DataFrame) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from icr.core.claims import Claims
 from icr.core.errors import InputError, unknown
 from icr.core.method import Data
 from icr.core.periods import Calendar
+from icr.io.exposure import read_exposure
 from icr.io.read import read_with_rows
 from icr.io.samples import sample
 from icr.io.spec import DataSpec
@@ -21,6 +22,9 @@ from icr.runs.validation import validate
 
 if TYPE_CHECKING:
     from simulators import Portfolio, Simulator
+
+# A model keeps an exposure table of up to this many rows, for use where the file is out of reach.
+MAX_STORED_EXPOSURE = 100_000
 
 _ORIGINS = ("path", "sample", "simulator")
 _BESIDE = {"sample": ["grain"], "simulator": ["grain", "development_grain", "year_end", "origins", "filter", "columns"]}
@@ -38,6 +42,21 @@ class Book:
     def calendar(self) -> Calendar:
         """The origins' calendar."""
         return self.data.calendar if isinstance(self.data, Claims) else self.data.grid.origin_calendar
+
+    def card(self, valuation: np.datetime64) -> dict[str, Any]:
+        """What a model that is fitted on this data keeps of it; see :class:`icr.runs.model.Model`."""
+        data, exposure = self.data, None
+        if isinstance(self.reading.get("exposure"), dict):
+            if isinstance(data, Claims):
+                exposure = data.exposure
+            else:
+                exposure = read_exposure(DataSpec.parse(self.reading), data.segments, self.calendar, [])
+        return {
+            "reading": self.reading,
+            "valuation": str(valuation),
+            "control_totals": control_totals(data),
+            "exposure": exposure if exposure is not None and len(exposure) <= MAX_STORED_EXPOSURE else None,
+        }
 
     def __str__(self) -> str:
         data = self.data
@@ -176,6 +195,8 @@ class Simulated(Source):
 def open_source(section: dict[str, Any], folder: Path, seed: int) -> Source:
     """Check the ``data`` section, whose paths start from ``folder``."""
     keys = {key: value for key, value in section.items() if value is not None}
+    if "file" in keys:
+        raise InputError("Unknown key in data: 'file'. Did you mean 'path'?")
     for key in keys:
         if key not in (known := [*_ORIGINS[1:], *DataSpec.model_fields]):
             raise unknown("key in data:", key, known)

@@ -84,7 +84,7 @@ def _opened(stored: bytes) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
 def _is_ours(cls: type) -> bool:
     """Whether a class is one of icr's holders of state, which can be made without running any of its code."""
     package, *inner = cls.__module__.split(".")
-    holds_state = is_dataclass(cls) or hasattr(cls, "_fields") or issubclass(cls, BaseModel) or hasattr(cls, "fit")
+    holds_state = is_dataclass(cls) or hasattr(cls, "_fields") or issubclass(cls, BaseModel)
     return package == "icr" and bool(inner) and inner[0] in _PACKAGES and holds_state
 
 
@@ -223,13 +223,14 @@ def _instance(path: str, state: dict[str, Any]) -> Any:
         raise InputError(f"The model names {path}, which is not one of icr's classes, so it is not loaded.")
     if issubclass(cls, tuple | BaseModel):
         return cls(**state)
-    instance: Any = object.__new__(cls)
+    known = {each.name: each for each in fields(cls)}
+    for attribute in state:
+        # Ignoring a parameter of a later release would give another reserve without a word.
+        if attribute.startswith("__") or not (attribute in known or attribute.endswith("_")):
+            raise InputError(f"The model sets {attribute} of {name}, which this icr does not know. Upgrade icr.")
+    instance: Any = object.__new__(cls)  # type: ignore[arg-type]
     # A parameter that was added after the model was stored takes its default.
-    for each in fields(cls) if is_dataclass(cls) else ():
-        if each.default_factory is not MISSING:
-            object.__setattr__(instance, each.name, each.default_factory())
-    for attribute, value in state.items():
-        if attribute.startswith("__"):
-            raise InputError(f"The model sets {attribute} of {path}, so it is not loaded.")
+    defaults = {each.name: each.default_factory() for each in known.values() if each.default_factory is not MISSING}
+    for attribute, value in (defaults | state).items():
         object.__setattr__(instance, attribute, value)
     return instance

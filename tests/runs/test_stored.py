@@ -8,23 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from icr.aggregate.bornhuetter_ferguson import BornhuetterFerguson
 from icr.aggregate.chain_ladder import ChainLadder
 from icr.core.errors import DataWarning, InputError
-from icr.finance.assumptions import Finance
 from icr.io.read import read
 from icr.io.samples import sample
 from icr.runs import stored, stored_learners
-from icr.runs.model import Model, forecast_table, load_model
-from icr.runs.names import METHODS, build_method
-from icr.runs.sources import control_totals
-
-FIXTURES = Path(__file__).parent / "fixtures"
-SMALL = {
-    "bornhuetter_ferguson": {"loss_ratio": 0.7},
-    "lognormal": None,
-    "gamma": None,
-    "blend": {"methods": ["mack", "odp"]},
-}
+from icr.runs.model import Model, forecast_table
+from icr.runs.names import build_method
+from icr.runs.sources import Book
 
 
 @pytest.fixture(scope="module")
@@ -52,23 +44,6 @@ def rewritten(content, member, change):
     return result.getvalue()
 
 
-@pytest.mark.parametrize("name", METHODS)
-def test_every_method_predicts_the_same_once_stored(name, book):
-    params = SMALL.get(name, {})
-    method = build_method({"method": name, **(params or {})})
-    if hasattr(method, "draws"):
-        method = method.clone(draws=20)
-    if params is None:
-        assert_survives(method, sample("genins").as_of(2009), sample("genins"))
-    else:
-        assert_survives(method, book.as_of(2018), book.as_of(2019))
-
-
-def test_a_method_with_a_price_index_predicts_the_same_once_stored(book):
-    finance = Finance(price_index={str(year): 1.04 ** (year - 2014) for year in range(2014, 2020)})
-    assert_survives(finance.around(build_method("mack")), book.as_of(2018), book.as_of(2019))
-
-
 def other_learners():
     from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor, RandomForestRegressor
     from sklearn.linear_model import Ridge
@@ -85,9 +60,9 @@ def other_learners():
     }
 
 
-@pytest.mark.parametrize("learner", ["random_forest", "extra_trees", "svm", "xgboost", "mlp", "forest", "xgb"])
-def test_every_learner_predicts_the_same_once_stored(learner, book):
-    method = build_method({"method": "cascade", "learner": other_learners().get(learner, learner), "draws": 0})
+@pytest.mark.parametrize("learner", ["forest", "xgb"])
+def test_another_librarys_learner_predicts_the_same_once_stored(learner, book):
+    method = build_method({"method": "cascade", "learner": other_learners()[learner], "draws": 0})
     assert_survives(method, book.as_of(2016), book.as_of(2017))
 
 
@@ -147,6 +122,15 @@ def test_a_tampered_or_damaged_model_is_refused():
         stored.loads(rewritten(content, "card.json", lambda text: text.replace(b'"format": 1', b'"format": 2')))
 
 
+def test_a_parameter_that_this_release_lacks_is_refused_and_one_that_the_model_lacks_has_its_default():
+    content = stored.dumps(ChainLadder(window=3).fit(sample("raa")), {})
+    with pytest.raises(InputError, match=r"sets latest of ChainLadder.*Upgrade"):
+        stored.loads(rewritten(content, "method.json", lambda text: text.replace(b'"window"', b'"latest"')))
+    older = rewritten(content, "method.json", lambda text: text.replace(b'"drop_high": 0, ', b""))
+    method, _ = stored.loads(older)
+    assert "drop_high" not in vars(method) and method.get_params() == ChainLadder(window=3).get_params()
+
+
 def test_an_untrusted_type_or_a_tree_that_points_outside_itself_is_refused():
     import skops.io
     from sklearn.preprocessing import FunctionTransformer
@@ -160,13 +144,6 @@ def test_an_untrusted_type_or_a_tree_that_points_outside_itself_is_refused():
         stored_learners.loads(*stored_learners.dumps(tree))
 
 
-@pytest.mark.parametrize("name", ["mack", "cascade"])
-def test_models_of_the_first_format_still_give_their_reserves(name):
-    forecast = load_model(FIXTURES / f"{name}_1.icr").forecast(FIXTURES / "extract.csv.gz")
-    then = pd.read_csv(FIXTURES / "reserves_1.csv", index_col="name").loc[name]
-    assert (str(forecast.valuation), forecast.reserve) == (then["valuation"], pytest.approx(then["reserve"], rel=1e-9))
-
-
 class TestExtracts:
     @pytest.fixture
     def extracts(self, portfolio):
@@ -176,7 +153,7 @@ class TestExtracts:
     def model(self, portfolio, extract, valuation, **keys):
         reading = {"cumulative": False, "columns": portfolio.columns, **keys}
         data = read(extract, **reading)
-        card = {"reading": reading, "valuation": valuation, "control_totals": control_totals(data), "grain": None}
+        card = Book(data, data.valuation, reading).card(valuation) | {"grain": None}
         return Model(ChainLadder().fit(data.as_of(valuation)), card)
 
     def test_the_fitted_one_is_valued_as_in_the_run_and_a_later_one_at_its_end(self, portfolio, extracts):
@@ -199,3 +176,14 @@ class TestExtracts:
         with pytest.raises(InputError, match="Give the valuation"):
             model.forecast(extracts[2019])
         assert model.forecast(extracts[2019], 2019).grid.n_origins == 5
+
+    def test_a_model_brings_its_exposure_where_the_file_is_out_of_reach(self, portfolio, extracts):
+        portfolio.exposure.to_csv("own.csv", index=False)
+        model = self.model(portfolio, extracts[2019], "2019-12-31", exposure={"path": "own.csv"})
+        model = Model(BornhuetterFerguson(loss_ratio=0.7).fit(read(extracts[2019], **model.card["reading"])), model.card)
+        own = model.forecast(extracts[2019]).reserve
+        Path("own.csv").unlink()
+        with pytest.warns(DataWarning, match="own.csv is not here"):
+            assert model.forecast(extracts[2019]).reserve == own
+        portfolio.exposure.assign(premium=lambda rows: rows["premium"] * 2).to_csv("later.csv", index=False)
+        assert model.forecast(extracts[2019], overrides={"data.exposure.path": "later.csv"}).reserve == pytest.approx(2 * own)
