@@ -1,6 +1,7 @@
 """Text and tables for the terminal. A user's text is never read as markup or as a control sequence."""
 
 import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -41,9 +42,16 @@ def amount(value: float) -> str:
 
 
 def show(
-    frame: "pd.DataFrame", title: str = "", formats: dict[str, str] | None = None, console: Console = output
+    frame: "pd.DataFrame",
+    title: str = "",
+    formats: dict[str, str] | None = None,
+    console: Console = output,
+    spare: Sequence[str] = (),
 ) -> None:
-    """Print a table without its empty columns, in several blocks if it is wider than the terminal."""
+    """Print a table without its empty columns.
+
+    If it is wider than the terminal it loses the ``spare`` columns in turn, and is then cut into blocks.
+    """
     import pandas as pd
 
     def cell(value: Any, name: str) -> Text:
@@ -57,6 +65,9 @@ def show(
     first, *others = map(str, frame.columns)
     cells = {str(name): [cell(value, str(name)) for value in column] for name, column in frame.items()}
     widths = {name: min(max([len(name), *map(len, column)]), _WIDEST_CELL) + _GAP for name, column in cells.items()}
+    for name in spare:
+        if name in others and sum(widths[each] for each in [first, *others]) - _GAP > console.width:
+            others.remove(name)
     blocks = [[first]]
     for name in others:
         if len(blocks[-1]) > 1 and sum(widths[each] for each in [*blocks[-1], name]) - _GAP > console.width:

@@ -1,5 +1,6 @@
 """The ``icr`` command. Each command imports its work when it is called, so that help comes at once."""
 
+import io
 import os
 import sys
 from pathlib import Path
@@ -126,7 +127,7 @@ def ui(port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On
     """Serve the MLflow UI on this project's runs."""
     from icr.cli.ui import ui_command
 
-    raise typer.Exit(ui_command(port))
+    ui_command(port)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -134,10 +135,14 @@ def main(arguments: list[str] | None = None) -> None:
     # Before NumPy loads: tasks use one BLAS thread, so starting more is wasted.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # A log in a Windows code page cannot hold every name.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="icr")
-    except IcrError as error:
+    except (IcrError, MemoryError) as error:
         from icr.cli.display import complain
 
-        complain("Error", str(error))
+        out_of_memory = "The machine ran out of memory. Narrow the data with data.filter, or use a coarser grain."
+        complain("Error", str(error) if isinstance(error, IcrError) else out_of_memory)
         sys.exit(2 if isinstance(error, InputError) else 1)

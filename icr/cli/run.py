@@ -94,14 +94,19 @@ def _show_tables(results: Results) -> None:
         return
     latest, replications = totals["valuation"].max(), results.config["replications"]
     columns = ["reserve", "rbns", "ibnr", "std_error", "expected", "actual", "error", "percentile", "seconds"]
-    table = totals[totals["valuation"] == latest].groupby("name", sort=False)[columns].mean()
+    by_method = totals[totals["valuation"] == latest].groupby("name", sort=False)
+    table = by_method[columns].mean()
+    if (totals["measure"] != "paid").any():
+        table.insert(0, "measure", by_method["measure"].first())
+    if replications > 1 and ((fitted := by_method["reserve"].count()) < replications).any():
+        table.insert(0, "replications", fitted)
     table = table.drop(columns="percentile") if replications > 1 else table
     # A column that only repeats the reserve is left out.
     for column in ("rbns", "expected"):
         if ((table[column] - table["reserve"]).abs().dropna() < 0.5).all():
             table = table.drop(columns=column)
     means = f", means of {replications:,} replications" if replications > 1 else ""
-    show(table.reset_index(), f"Reserves at {latest}{means}", _FORMATS)
+    show(table.reset_index(), f"Reserves at {latest}{means}", _FORMATS, spare=["seconds", "percentile", "rbns"])
     valued = results.finance[(results.finance["segment"] == TOTAL) & (results.finance["valuation"] == latest)]
     if len(valued):
         columns = ["present_value", "risk_adjustment", "booked", "booked_level", "to_add", "remaining_coverage"]
@@ -109,7 +114,7 @@ def _show_tables(results: Results) -> None:
     scores = results.scores[["name", "outcomes", "mape", "bias", "rmse", "run_off_mape", "coverage", "ks"]]
     if len(scores) and scores["outcomes"].max() > 1:
         same = (scores["run_off_mape"] - scores["mape"]).abs().fillna(0).max() < 1e-6
-        show(scores.drop(columns=["run_off_mape"] if same else []), "Back-test of the totals", _FORMATS)
+        show(scores.drop(columns=["run_off_mape"] if same else []), "Back-test of the totals", _FORMATS, spare=["rmse"])
 
 
 def _show_notes(notes: pd.DataFrame) -> None:

@@ -5,15 +5,15 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from icr.core.errors import InputError, unknown
 from icr.core.method import Method
 from icr.core.periods import MONTHS, Grain
-from icr.runs.names import METHODS, build_method
+from icr.runs.names import METHODS, build_method, method_class
 from icr.runs.validation import validate
 from icr.runs.yaml_text import read_yaml
 
@@ -31,6 +31,12 @@ class Tracking(BaseModel):
 
     models: bool = True
     registry: bool = False
+
+    @model_validator(mode="after")
+    def _something_to_register(self) -> Self:
+        if self.registry and not self.models:
+            raise ValueError("The registry needs models. Set tracking.models to true, or tracking.registry to false.")
+        return self
 
 
 class Schema(BaseModel):
@@ -59,7 +65,16 @@ class Schema(BaseModel):
     @field_validator("methods", mode="before")
     @classmethod
     def _as_list(cls, value: Any) -> Any:
+        if not value:
+            raise ValueError("methods is empty. Write, say, methods: [chain_ladder, auto].")
         return [value] if isinstance(value, str | dict) else value
+
+    @field_validator("data", mode="before")
+    @classmethod
+    def _a_section(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            raise ValueError("data holds keys, as in data: {path: claims.csv, ...}. `icr init FILE` writes them.")
+        return value
 
     @field_validator("version")
     @classmethod
@@ -179,8 +194,28 @@ def _entry(line: str | dict[str, Any], seed: int) -> Entry:
     grain = params.pop("grain", None)
     if grain is not None and str(grain) not in MONTHS:
         raise unknown("grain", grain, MONTHS)
+    if isinstance(params.get("name"), list | dict):
+        raise InputError(f"A method's name is text, not {params['name']!r}.")
+    _check_entry(params, ["name", "grain"])
     method = build_method(params, seed)
     return Entry(str(params.get("name") or params["method"]), method, grain)
+
+
+def _check_entry(line: Any, own_keys: list[str]) -> None:
+    """Refuse the slips in an entry, or in one of a blend's, on which the method itself has no advice."""
+    params = line if isinstance(line, dict) else {"method": line}
+    if "method" not in params:
+        return
+    if (name := str(params["method"])) not in METHODS:
+        from icr.learners.names import LEARNERS
+
+        if name in LEARNERS:
+            raise InputError(f"{name} is a learner, not a method. Write, say, {{method: cascade, learner: {name}}}.")
+    known = ["method", *own_keys, *(each.name for each in fields(method_class(name)))]
+    if strange := [key for key in params if key not in known]:
+        raise InputError(f"In method {name}: {unknown('parameter', strange[0], known[1:])}")
+    for inner in params["methods"] if isinstance(params.get("methods"), list) else []:
+        _check_entry(inner, ["name"])
 
 
 def plain(value: Any) -> Any:

@@ -23,6 +23,18 @@ from icr.runs.store import connect, quiet_mlflow, shown, sqlite_file, tracking_u
 MARK = "icr.mark"
 _METRICS = ["paid", "reserve", "rbns", "ibnr", "tail", "std_error", "expected", "actual", "error", "percentile"]
 _FINANCE = ["present_value", "risk_adjustment", "booked_level", "to_add", "remaining_coverage"]
+_COLUMNS = [f"metrics.`{name}`" for name in ("reserve", "rbns", "ibnr", "std_error", "actual", "error")]
+_VIEW = {
+    "selectedColumns": _COLUMNS,
+    "columnOrder": _COLUMNS,
+    "columnWidths": dict.fromkeys(_COLUMNS, 150),
+    "orderByKey": _COLUMNS[0],
+}
+# The kind of experiment, and a view of its runs: by itself the UI folds them into their parents and shows no metric.
+_EXPERIMENT_TAGS = {
+    "mlflow.experimentKind": "custom_model_development",
+    "mlflow.sharedViewState.icr": json.dumps(_VIEW),
+}
 _MAX_TEXT = 5_000
 _MAX_PARAMS = 100
 
@@ -49,9 +61,29 @@ def track(results: Results, folder: Folder, scratch: Path, settings: Tracking, c
             folder.begin_tracking(log.mark)
             log.everything(charts, settings, model)
         except (MlflowException, SQLAlchemyError, OSError) as error:
-            reason = str(error).replace(uri, shown(uri)).partition("\n")[0]
-            raise TrackingError(f"MLflow at {shown(uri)} did not take the run: {reason}") from None
+            raise TrackingError(f"MLflow at {shown(uri)} did not take the run: {_reason(error, uri)}") from None
     folder.end_tracking()
+
+
+def latest_page(uri: str) -> str:
+    """The path in MLflow's UI that compares the methods of the experiment that ran last; empty if there is none."""
+    with quiet_mlflow():
+        from mlflow.exceptions import MlflowException
+        from sqlalchemy.exc import SQLAlchemyError
+
+        try:
+            client = connect(uri)
+            views = client.search_experiments(filter_string="tags.`mlflow.sharedViewState.icr` != ''")
+            ours = [each.experiment_id for each in views]
+            latest = client.search_runs(ours, order_by=["start_time DESC"], max_results=1) if ours else []
+        except (MlflowException, SQLAlchemyError) as error:
+            raise TrackingError(f"MLflow cannot read {shown(uri)}: {_reason(error, uri)}") from None
+    page = "/#/experiments/{}/runs?workflowType=machine_learning&viewStateShareKey=icr"
+    return page.format(latest[0].info.experiment_id) if latest else ""
+
+
+def _reason(error: Exception, uri: str) -> str:
+    return str(error).replace(uri, shown(uri)).partition("\n")[0].rstrip(".") + "."
 
 
 def _flat(values: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
@@ -83,7 +115,7 @@ class _Log:
             # Beside the database, wherever the run was started. A server chooses for itself.
             location = None if database is None else (database.parent / "mlartifacts" / file_name(name)).as_uri()
             try:
-                return str(self.client.create_experiment(name, artifact_location=location))
+                return str(self.client.create_experiment(name, artifact_location=location, tags=_EXPERIMENT_TAGS))
             except MlflowException:
                 # Another run may have made it meanwhile.
                 if (found := self.client.get_experiment_by_name(name)) is None:

@@ -17,7 +17,10 @@ def validate(model: type[Model], values: Mapping[str, Any], section: str = "") -
         return model.model_validate(values)
     except ValidationError as error:
         # A misspelt key is also a missing one, and of a union's complaints the deepest says most.
-        problems = sorted(error.errors(), key=lambda each: (each["type"] != "extra_forbidden", -len(each["loc"])))
+        problems = sorted(
+            error.errors(),
+            key=lambda each: (each["type"] != "extra_forbidden", -len(each["loc"]), each["type"] != "value_error"),
+        )
         raise _explained(model, problems[0], section) from None
 
 

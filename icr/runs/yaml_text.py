@@ -11,6 +11,7 @@ from icr.core.errors import InputError
 MAX_BYTES = 2_000_000
 MAX_VALUES = 500_000
 
+_DATA_SUFFIXES = (".csv", ".tsv", ".gz", ".parquet", ".xlsx", ".xls")
 _TAG = "tag:yaml.org,2002:"
 # YAML 1.1 reads NO as false, 010 as 8 and 1e-3 as text. These are the rules of YAML 1.2, except
 # that a leading zero marks a code. Dates stay text, since a period such as 2019-12 is text too.
@@ -79,6 +80,8 @@ def parse_yaml(text: str | bytes, source: str) -> Any:
 def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file."""
     remedy = "`icr init FILE` writes a config for a data file."
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        raise InputError(f"{path} is data, not a config. `icr init {path}` writes a config for it.")
     try:
         with path.open("rb") as file:
             text = file.read(MAX_BYTES + 1)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import icr
+from icr.cli.display import output
 from icr.cli.main import main
 from icr.runs.config import load_config
 from icr.runs.names import METHODS
@@ -44,6 +45,20 @@ def test_run_prints_the_comparison_and_where_the_results_are(icr_):
     assert len(load_results("results/Taylor_Ashe").summary) == 2
 
 
+def test_the_comparison_fits_80_columns_in_one_block_and_tells_counts_from_amounts(icr_, monkeypatch):
+    monkeypatch.setattr(output, "_width", 80)
+    methods = ["mack", {"method": "chain_ladder", "name": "counts", "basis": "reported_count"}]
+    lines = icr_("run", written(SIMULATED | {"methods": methods}))[1].splitlines()
+    [heading] = [line for line in lines if line.startswith("name")]
+    assert "measure" in heading and "seconds" not in heading and any("reported_count" in line for line in lines)
+
+
+def test_a_results_folder_is_no_model(icr_):
+    icr_("run", written(GENINS), "--out", "out")
+    status, _, errors = icr_("predict", "out", "x.csv")
+    assert status == 2 and "holds results, not a model" in errors
+
+
 def test_options_change_the_config(icr_):
     options = ["--valuation", 2008, "--valuation", "2009-12-31", "--set", "methods.mack.window=3", "--out", "here"]
     status, out, _ = icr_("run", written(GENINS), *options)
@@ -63,6 +78,7 @@ def test_a_failed_method_gives_status_1_and_keeps_the_others(icr_):
     ("arguments", "message"),
     [
         ("run none.yaml", "cannot be read"),
+        ("run claims.csv", "icr init claims.csv"),
         ("run c.yaml --set seed", "not KEY=VALUE"),
         ("run c.yaml --set sead=1", "Did you mean 'seed'"),
         ("run c.yaml --set name.x=1", "cannot be set"),
@@ -109,11 +125,12 @@ def test_from_a_file_through_init_and_check_to_a_reserve(icr_):
     icr_("simulate", written(SIMULATED), "--out", "data/book.csv")
     assert icr_("init", "data/book.csv", "--out", "configs/book.yaml")[0] == 0
     status, out, _ = icr_("check", "configs/book.yaml")
-    paid = pd.read_csv("data/book.csv")["paid"].sum()
-    assert status == 0 and f"{paid:,.0f}" in out and "agrees" in out
+    rows = pd.read_csv("data/book.csv")
+    assert status == 0 and f"{rows['paid'].sum():,.0f}" in out and "agrees" in out
     quiet = ["--set", "tracking=false", "--set", "report=false", "--set", "methods=[chain_ladder]"]
     assert icr_("run", "configs/book.yaml", *quiet, "--out", "out")[0] == 0
-    assert load_results("out").summary["paid"].item() == pytest.approx(paid)
+    [row] = load_results("out").summary.to_dict("records")
+    assert row["paid"] == pytest.approx(rows.loc[rows["transaction_date"] <= row["valuation"], "paid"].sum())
 
 
 def test_init_without_a_file_writes_an_example(icr_):

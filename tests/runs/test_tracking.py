@@ -9,7 +9,7 @@ import pytest
 
 from icr.core.errors import InputError
 from icr.runs import store, tracking, workers
-from icr.runs.errors import RunWarning, TrackingError
+from icr.runs.errors import RunWarning
 from icr.runs.model import forecast_table, load_model
 from icr.runs.runner import Listener, run
 from icr.runs.yaml_text import dump_yaml
@@ -153,17 +153,9 @@ def test_icr_ui_serves_the_runs_and_works_as_a_tracking_server(
     client, genins, start, free_port, wait_until, monkeypatch, tmp_path
 ):
     run(genins | ON)
-    server, uri = start("icr", "ui", "--port", free_port), f"http://127.0.0.1:{free_port}"
-
-    def up():
-        try:
-            store.probe(uri)
-        except TrackingError:
-            assert server.poll() is None
-            return False
-        return True
-
-    wait_until(up)
+    server, uri = start("icr", "ui", "--port", free_port, stdout=subprocess.PIPE), f"http://127.0.0.1:{free_port}"
+    address = next(line for line in server.stdout if "http" in line)
+    assert f"{uri}/#/experiments/{client.get_experiment_by_name('genins').experiment_id}/runs" in address
     (tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(tmp_path / "elsewhere")
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
