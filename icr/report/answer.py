@@ -18,6 +18,7 @@ _MOST_NOTES = 3
 _MATERIAL = 0.01
 # Twice the share of outcomes that a 90% range should miss.
 _MOST_MISSED = 0.2
+_LARGE_TAIL = 0.1
 
 
 def answer(run: Run, headline: Headline) -> Answer:
@@ -48,7 +49,8 @@ def _against_case(run: Run, name: str) -> str:
     if case is None or math.isnan(reserve):
         return ""
     margin = reserve - case.sum()
-    return f" It is {amount(abs(margin))} {'below' if margin < 0 else 'above'} case reserves of {amount(case.sum())}."
+    side = "below" if margin < 0 else "above"
+    return f" The reserve is {amount(abs(margin))} {side} case reserves of {amount(case.sum())}."
 
 
 def _figures(run: Run, name: str) -> list[Figure]:
@@ -89,7 +91,7 @@ def _finance_figures(run: Run, name: str) -> list[Figure]:
     of = partial(run.financial, name)
     level, target = of("booked_level"), of("target_level")
     confidence = f"Confidence level {level:.1%}" if math.isfinite(level) else "No range to place it in"
-    discounted = abs(of("discount")) > 0
+    discounted = run.discounted(name)
     figures = [
         Figure(
             "Present value",
@@ -203,6 +205,9 @@ def _cautions(run: Run, name: str) -> list[str]:
     cautions += _implausible(run, name)
     if pd.notna(row["reserve"]) and pd.isna(row["tail"]):
         cautions.append("There is no tail: nothing is counted beyond the triangle's last age.")
+    elif row["tail"] > _LARGE_TAIL * row["reserve"] > 0:
+        share = row["tail"] / row["reserve"]
+        cautions.append(f"{share:.0%} of the total lies beyond the triangle's last age, where no back-test reaches.")
     own = where(notes, name=name, valuation=run.valuation, replication=row["replication"])
     messages = own[own["kind"].isin(["note", "warning"])]["message"].unique()
     cautions += [clipped(message, 300) for message in messages[:_MOST_NOTES]]
@@ -228,6 +233,9 @@ def _implausible(run: Run, name: str) -> list[str]:
         cautions.append("The total is negative.")
     elif (case := run.case_reserves(name)) is not None and reserve < (1 - _MATERIAL) * case.sum():
         cautions.append("The reserve is below the case reserves, so it counts on claims settling for less.")
+    if (shortfall := run.financial(name, "present_value") - run.financial(name, "booked")) > 0:
+        basis = "present value" if run.discounted(name) else "reserve"
+        cautions.append(f"The booked amount is {amount(shortfall)} below the {basis}.")
     if _number(row, "std_error") > abs(reserve):
         cautions.append("The standard error is larger than the estimate, so neither it nor the range can be relied on.")
     places = where(run.all_totals, name=name)["percentile"].dropna()

@@ -146,6 +146,10 @@ class Run:
         rows = self.finance(name)
         return float(rows[column].get(TOTAL, float("nan"))) if len(rows) else float("nan")
 
+    def discounted(self, name: str) -> bool:
+        """Whether a method's present value differs from its reserve."""
+        return abs(self.financial(name, "discount")) > 0
+
     def wording(self, name: str) -> dict[str, str]:
         """Headings for the result columns whose names speak of money, where a method projects counts."""
         return {} if self.measure(name) == "paid" else {"paid": "to_date", "reserve": "to_come"}

@@ -26,6 +26,8 @@ def back_test(run: Run, name: str, ranking: Ranking | None) -> Section:
         "Each forecast is made from what was known at its valuation, and scored on the cells within the triangle's "
         "width that the data has seen since. A positive error is over-reserving."
     ]
+    if others := [each for each, entry in run.entries.items() if entry.get("grain")]:
+        blocks.append(f"A method at its own grain is scored on its own triangle's cells: {named(others)}.")
     if ranking is not None and len(ranking.table) > 1 and ranking.outcomes > 1:
         blocks.append(_ranking(ranking, name))
     if run.replications > 1 and len(scored):

@@ -1,6 +1,7 @@
 """What the figures rest on: warnings, notes and assumptions."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,7 @@ _KINDS = {
     "warning": "Warnings from the methods",
     "note": "Notes from the methods",
 }
+_FILES = ("path", "claims", "exposure")
 _MOST_NOTES = 10
 _MOST_CHARACTERS = 600
 
@@ -66,8 +68,17 @@ def _text(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else "null" if value is None else str(value)
 
 
+def _pairs(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """The keys that are set. A report gets passed on, so it names files without their folders."""
+    return [
+        (key, PurePath(value).name if key in _FILES and isinstance(value, str) else _text(value))
+        for key, value in values.items()
+        if value not in (None, {}, [])
+    ]
+
+
 def _settings(values: Mapping[str, Any]) -> Iterator[str]:
-    return (f"{key}: {_text(value)}" for key, value in values.items() if value not in (None, {}, []))
+    return (f"{key}: {value}" for key, value in _pairs(values))
 
 
 def _texts(title: str, rows: list[tuple[str, ...]], columns: list[str], folded: bool = False) -> Table:
@@ -90,10 +101,8 @@ def assumptions(run: Run, name: str) -> Section:
             f"{quoted(name)} has no explicit inflation: it carries forward whatever its data and settings imply."
         )
     for key, title in (("finance", "Finance"), ("data", "How the data was read")):
-        if settings := [
-            (each, _text(value)) for each, value in (config.get(key) or {}).items() if value not in (None, {}, [])
-        ]:
-            blocks.append(_texts(title, [*settings], ["key", "value"], folded=key == "data"))
+        if settings := _pairs(config.get(key) or {}):
+            blocks.append(_texts(title, settings, ["key", "value"], folded=key == "data"))
     facts: list[tuple[str, ...]] = [
         ("Data", record["data"]),
         ("SHA-256 of the data", record["data_sha256"]),

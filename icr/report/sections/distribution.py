@@ -44,11 +44,11 @@ def _curves(run: Run, names: list[str]) -> Chart:
         {f"Best estimate {short(reserve)}": (reserve, own)},
         "The chance that the outcome is at most each amount.",
     )
-    if math.isfinite(level) and not abs(run.financial(name, "discount")) > 0:
-        marks[f"Booked {short(booked)}: {level:.0%}"] = (booked, level)
+    if math.isfinite(level) and not run.discounted(name):
+        marks[f"Booked {short(booked)}: {level:.1%}"] = (booked, level)
     elif math.isfinite(level):
         # The curve is undiscounted and the booked amount is not, so only its level is marked.
-        marks[f"Booked level {level:.0%}"] = (math.nan, level)
+        marks[f"Booked level {level:.1%}"] = (math.nan, level)
         note += f" The curves are undiscounted; the booked {amount(booked)} has its level on the discounted one."
     colours = [NAVY, *LINES][: len(names)]
     key = list(zip(names, colours, strict=True))
@@ -79,6 +79,7 @@ def _finance(run: Run, name: str) -> list[Block]:
     kinds: dict[str, Kind] = {"level": "share", "target_level": "share", "booked_level": "share"}
     note = "The level is the chance that the present value is enough, and the booked level that the booked amount is."
     note = note if totals["level"].notna().any() else ""
+    note += "" if run.discounted(name) else " Nothing is discounted."
     blocks: list[Block] = []
     segments = own[name].drop(index=TOTAL)
     segments = segments.loc[segments["reserve"].abs().sort_values(ascending=False, kind="stable").index]

@@ -83,7 +83,7 @@ def origins(run: Run, name: str) -> Section:
     rows = where(latest, name=name).set_index("origin")
     if rows["reserve"].isna().all():
         return Section(title, "Origins", ["There is no total by origin. The fitted segments are in origins.csv."])
-    valued = ["present_value"] if abs(run.financial(name, "discount")) > 0 else []
+    valued = ["present_value"] if run.discounted(name) else []
     rows = rows[[*_AMOUNTS, *valued, "std_error"]]
     total = run.totals.loc[[name]].assign(origin="Total", present_value=run.financial(name, "present_value"))
 
@@ -207,7 +207,7 @@ def cash_flows(run: Run, name: str) -> Section:
     money = run.measure(name) == "paid"
     title = "Cash flows" if money else "Claims by future period"
     rows = where(run.all_cash_flows, name=name, valuation=run.valuation).set_index("period")
-    valued = ["present_value"] if abs(run.financial(name, "discount")) > 0 else []
+    valued = ["present_value"] if run.discounted(name) else []
     rows = rows[["reserve", "rbns", "ibnr", "tail", *valued]]
     moving = np.flatnonzero(rows["reserve"].fillna(0))
     if not moving.size:
