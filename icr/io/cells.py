@@ -128,7 +128,7 @@ def wide_cells(table: Table, spec: DataSpec, headers: list[str]) -> Cells:
         note = "The columns are calendar periods."
     table.notes.append(note)
     segment, keys = _segments(table, spec)
-    amounts = {spec.measure or "paid": values}
+    amounts: dict[str, Floats] = {spec.measure or "paid": values}
     return Cells(table, headers, row, column, segment[row], keys, origin[row], date, amounts, origin_grain, grain)
 
 
@@ -152,8 +152,8 @@ def _origins(table: Table, spec: DataSpec) -> tuple[Dates, Grain]:
     if spec.origins is None:
         check_years(column, periods.first)
     distinct = np.unique(periods.first)
-    # Months and days may stand for the longer periods that they begin or end.
-    grain = periods.grain if periods.grain not in ("day", "month") or distinct.size == 1 else spacing(distinct)
+    # Days and short periods may stand for the longer periods that they begin or end.
+    grain = spacing(distinct) if distinct.size > (1 if periods.grain in ("day", "month") else 2) else periods.grain
     if distinct.size == 1 and grain == "day":
         grain = spec.grain or "year"
     if spec.grain and MONTHS[spec.grain] < MONTHS[grain]:

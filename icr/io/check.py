@@ -127,4 +127,5 @@ def _summary(reading: Reading, role: str, name: str) -> tuple[str, int, str, str
         low, high = (str(days.min()), str(days.max())) if days.size else ("", "")
         return "dates" if periods.grain == "day" else f"{periods.grain}s", len(table) - days.size, low, high
     codes, texts = sorted_labels(table[name])
-    return f"{len(texts):,} labels", int((codes < 0).sum()), *(texts[:1] + texts[-1:] or ["", ""])
+    low, high = (texts[0], texts[-1]) if texts else ("", "")
+    return f"{len(texts):,} labels", int((codes < 0).sum()), low, high

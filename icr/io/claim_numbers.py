@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 from icr.core.arrays import Ints
 from icr.io.column import Column, Positions
+from icr.io.rows import TOTAL_WORDS
 from icr.io.table import Table, combine
+
+_TOTAL = f"^(?:{TOTAL_WORDS}):?$"
 
 
 def _sorted_ids(column: Column) -> tuple[Positions, NDArray[Any]]:
@@ -23,6 +26,8 @@ def _sorted_ids(column: Column) -> tuple[Positions, NDArray[Any]]:
     coded = column.coded
     texts = coded.texts
     if not pc.all(pc.ascii_is_decimal(texts)).as_py():
+        if pc.any(pc.match_substring_regex(texts, _TOTAL, ignore_case=True)).as_py():
+            column.refuse(column.matches(_TOTAL), "is a total and no claim", "Remove the row, or it counts twice.")
         if column.holds("E+"):
             rounded = column.matches(r"^[0-9](?:[.,][0-9]+)?E\+[0-9]+$")
             column.refuse(rounded, "was rounded by a spreadsheet", "Export the claim numbers again, as text.")

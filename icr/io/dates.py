@@ -216,10 +216,17 @@ def _choose(column: Column, coded: Coded, readings: np.ndarray, others: Iterable
 
 
 def _refuse_year_first(column: Column, coded: Coded, readings: np.ndarray, order: DateOrder, key: str) -> None:
-    """21/03/15 is valid both ways. The year is taken to be last unless the dates then lie much further apart."""
+    """21/03/15 is valid both ways. The year is taken to be last unless the dates make more sense with it first.
+
+    They do if they alone begin or end months, or else if they lie much closer together.
+    """
     year_last, year_first = readings[:, _ORDERS.index(order)], readings[:, 2]
     valid = year_last != _NONE
-    if (year_first[valid] != _NONE).all() and 1.5 * np.ptp(year_first[valid]) < np.ptp(year_last[valid]):
+    if (year_first[valid] == _NONE).any():
+        return
+    one, other = (days[valid].astype("datetime64[D]") for days in (year_last, year_first))
+    regular = [bool(is_month_end(days).all() or is_month_end(days - 1).all()) for days in (one, other)]
+    if regular[1] if regular[0] != regular[1] else 1.5 * np.ptp(year_first[valid]) < np.ptp(year_last[valid]):
         rows = coded.spread(valid & (year_first != year_last), False)
         column.refuse(rows, "could begin or end with its year", f"Set {key}.date_order to ymd or {order}.")
 
@@ -279,7 +286,7 @@ def spacing(dates: Dates) -> Grain:
     A single date has the spacing of years.
     """
     months = dates.astype("datetime64[M]")
-    steps = np.diff(months.astype(np.int64))
+    steps = np.diff(months).astype(np.int64)
     same_day = np.ptp(dates - months) == np.timedelta64(0, "D") or is_month_end(dates).all()
     if not same_day:
         return "day"

@@ -130,7 +130,8 @@ class Delimited:
         at = self._find_header(rows)
         width, body = len(rows[at]), [row for row in rows[at + 1 :] if row]
         regular = sum(not any(row[width:]) for row in body) >= 0.9 * len(body)
-        return count_found(rows[at], self._wanted), width > 1 and regular, at == 0 and width > 1, width
+        regular &= 2 * sum(len(row) > 1 for row in body) >= len(body)
+        return count_found(rows[at], self._wanted), width > 1 and regular, at == 0 and width > 2, width
 
     @property
     def notes(self) -> list[str]:

@@ -158,7 +158,7 @@ def _guess_long(guessed: Guess, profiles: dict[str, Profile], source: str) -> No
         closed = profiles.get(roles.get("closed", ""))
         outcomes = Outcomes(
             row=last,
-            paid=paid[last] if guessed.keys["cumulative"] else np.bincount(group, paid),
+            paid=paid[last] if guessed.keys["cumulative"] else np.bincount(group, paid).astype(float),
             duration=time[last] - (0 if "age" in roles else profiles[roles["origin"]].periods.first.view("i8")[last]),
             open=np.zeros(last.size, bool) if closed is None else closed.column.blank[last],
         )

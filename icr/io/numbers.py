@@ -26,6 +26,7 @@ _CURRENCY = re.compile(
 _DASHES = str.maketrans("\u2212\u2013\u2014", "---")
 _SIGNS = {"#": 1, "+#": 1, "#+": 1, "#.": 1, "#.-": 1, "#,-": 1, "-#": -1, "#-": -1, "(#)": -1}
 _SAMPLE = 200
+_FEW = 20
 
 
 def _grammar(point: str, comma: str) -> str:
@@ -121,10 +122,13 @@ def decimal_marks(column: Column) -> set[Decimal]:
 
 def _choose(column: Column, readings: _Readings, others: Iterable[Column], key: str) -> Decimal:
     proofs = {mark: int(readings.only(mark).sum()) for mark in _GRAMMARS}
+    point, comma = readings.by_mark["."], readings.by_mark[","]
+    differ = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
+    # One mistyped 1,23 among many like 1,234 must not shrink them all a thousandfold.
+    if _FEW * proofs[","] < (np.abs(comma[differ]) < np.abs(point[differ])).sum():
+        proofs[","] = 0
     if any(proofs.values()):
         return max(proofs, key=proofs.__getitem__)
-    point, comma = readings.by_mark["."], readings.by_mark[","]
-    differ = (point != comma) & ~np.isnan(point)
     if not differ.any():
         return "."
     if len(marks := set().union(*(decimal_marks(other) for other in others))) != 1:

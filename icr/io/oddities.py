@@ -77,7 +77,7 @@ def inspect_claims(book: Claims) -> None:
             warn(kind, f"{claims} {fact}{total}: {some(book.ids[where])}.", count)
 
     held = ~state.open & (np.abs(state.case_reserve) > _CENT)
-    report("reserve on closed claim", held, "closed and still a case reserve", state.case_reserve)
+    report("reserve on closed claim", held, "closed with a case reserve left", state.case_reserve)
     report("negative case reserve", state.case_reserve < -_CENT, "a case reserve below zero", state.case_reserve)
     report("negative paid", state.paid < -_CENT, "recovered more than was paid", state.paid)
     report("payment after closing", paid_when_closed, "a payment after the close date")

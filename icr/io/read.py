@@ -1,5 +1,6 @@
 """From a file or a DataFrame to Claims or a Triangle."""
 
+import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from icr.io.dates import NAT
 from icr.io.exposure import read_exposure, with_premium_column
 from icr.io.findings import flag, warn
 from icr.io.headers import UNNAMED, locate, locate_all
-from icr.io.rows import filtered, without_clutter
+from icr.io.rows import TOTAL_WORDS, filtered, without_clutter
 from icr.io.sources import Frame, Input, Source, load_table, open_source
 from icr.io.spec import ClaimTableSpec, DataSpec
 from icr.io.table import Table, required
@@ -26,6 +27,7 @@ from icr.io.to_triangle import to_triangle
 AMOUNT_ROLES = ("paid", "case_reserve", "case_reserve_change", "incurred", "bulk_reserve", "premium")
 DATE_ROLES = ("origin", "date", "reported", "closed")
 _CLAIM_FACTS = ("origin", "reported", "closed", "segment", "features", "categorical")
+_BESIDE_A_TRIANGLE = re.compile(f"{TOTAL_WORDS}|prem|pr[aä]mie|prime|expos|latest|ult|ibnr|reserve", re.IGNORECASE)
 
 
 class Reading(NamedTuple):
@@ -183,17 +185,28 @@ def _wide(given: Input | None, spec: DataSpec) -> tuple[DataSpec, Cells]:
     measure = spec.measure or ("incurred" if roles.incurred else "paid")
     spec = spec.model_copy(update={"columns": roles.model_copy(update={"origin": origin}), "measure": measure})
     unused = [name for name in source.header if name not in [origin, *taken, *headers]]
-    unnamed = list(filter(UNNAMED.fullmatch, unused))
+    doubtful = _doubtful(source.header, unused, headers)
     amounts = [*headers, *roles.named("premium")]
-    table = load_table(source, spec, [origin, *names, *headers, *unnamed], amounts=amounts)
+    table = load_table(source, spec, [origin, *names, *headers, *doubtful], amounts=amounts)
     if unused:
         table.notes.append(f"{source.name}: columns that are not used: {some(unused, 12)}.")
     table = filtered(without_clutter(table, origin), spec.filter)
-    for name in unnamed:
+    for name in doubtful:
         if source.header.index(name) > source.header.index(table[origin].name):
-            numbers = ~table[name].blank & ~table[name].matches(r"[a-z]{4}")
-            flag("no header", table[name], numbers, "has no header and is not used", "If it is an age, name it.")
+            numbers = ~table[name].blank & ~table[name].matches(r"[^\W\d]{4}|^[^0-9]*$")
+            problem = "is not used, as its header is no age or period"
+            flag("unused amounts", table[name], numbers, problem, "If it is part of the triangle, correct the header.")
     return spec, wide_cells(table, spec, headers)
+
+
+def _doubtful(header: list[str], unused: list[str], across: list[str]) -> list[str]:
+    """Unused columns that may be ages: those without a header, and those beside the ages with an unfamiliar one."""
+    beside = (header.index(across[0]) - 1, header.index(across[-1]) + 1)
+    return [
+        name
+        for name in unused
+        if UNNAMED.fullmatch(name) or (header.index(name) in beside and not _BESIDE_A_TRIANGLE.search(name))
+    ]
 
 
 def _across(source: Source, taken: list[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from icr.core.arrays import Bools, Dates, Floats, Ints
+from icr.core.arrays import Bools, Floats, Ints
 from icr.core.claims import Claims
 from icr.core.triangle import Triangle
 from icr.io.cells import Cells
@@ -44,11 +44,6 @@ def totals_table(sums: dict[str, tuple[float, float]], data: Claims | Triangle) 
     return table.assign(difference=table["difference"].mask(noise, 0.0))
 
 
-def _within(origin: Dates, spec: DataSpec) -> Bools:
-    first, last = spec.origin_range
-    return np.ones(origin.shape, bool) if first is None else np.asarray((origin >= first) & (origin <= last))
-
-
 def _sums(amounts: dict[str, Floats], group: Ints, used: Bools, spec: DataSpec) -> dict[str, tuple[float, float]]:
     """Movements add up. Of balances, which come in order of time, each group's last counts."""
 
@@ -69,7 +64,7 @@ def _from_rows(reading: Reading, book: Claims) -> dict[str, tuple[float, float]]
     known = origin[claim] if reported is None else np.fmax(reported, origin[claim])
     date = np.fmax(np.where(np.isnat(date), np.where(has_amount, book.valuation, known), date), origin[claim])
     order = sort_rows(table, spec, claim, date)
-    inside = _within(origin, spec)[claim]
+    inside = spec.within_origins(origin)[claim]
     used = inside & (date <= book.valuation)
     counted = used if reported is None else used | (inside & (np.maximum(reported, known) <= book.valuation))
     counts = {"claims": (float(len(ids)), float(np.unique(claim[counted]).size))}
@@ -79,7 +74,7 @@ def _from_rows(reading: Reading, book: Claims) -> dict[str, tuple[float, float]]
 def _from_cells(cells: Cells, spec: DataSpec, triangle: Triangle) -> dict[str, tuple[float, float]]:
     series, _ = combine([cells.segment, np.unique(cells.origin, return_inverse=True)[1]])
     order = np.argsort(cells.date, kind="stable")
-    used = _within(cells.origin, spec) & (cells.date <= triangle.valuation)
+    used = spec.within_origins(cells.origin) & (cells.date <= triangle.valuation)
     # Zeros that fill the future are no balances.
     filling = (cells.date > triangle.valuation) & ~cells.nonzero
     amounts = {role: np.where(filling, np.nan, cells.amounts[role])[order] for role in _ROLES if role in cells.amounts}

@@ -16,6 +16,7 @@ from icr.io.table import Table
 
 TOTAL_WORDS = r"(?:grand ?|sub-? ?)?totals?|totale|totaal|totalt|totaux|sum|summe|suma|gesamt\w*|insgesamt|итого|всего"
 _TOTAL = rf"(?:^|[\s(*-])(?:{TOTAL_WORDS})(?:$|[\s:)*])"
+_TOTAL_CLAIM = r"total[ -](?:loss|theft|disab|perm)|(?:permanent|temporary|perte)[ -]total"
 _FOOTNOTE = r"^[#*]|^[-=_`]{3}|[^\W\d]\S*\s+\S|[^\W\d]:|^\(?[0-9]+ [^\W\d]|^end$"
 _TRUTHS = {True: ("true", "yes", "y", "on"), False: ("false", "no", "n", "off")}
 
@@ -33,8 +34,12 @@ def without_clutter(table: Table, anchor: str) -> Table:
         filled = np.sum([~each.blank for each in _distinct(rows)], axis=0)
         unanchored = rows[anchor].blank | rows[anchor].matches(f"{_TOTAL}|^[^0-9]*$")
         totals = unanchored & _anywhere(rows, _TOTAL)
+        if (unsure := totals & ~_anywhere(rows, f"^(?:{TOTAL_WORDS}):?$") & rows[anchor].blank).any():
+            # A dated row of a claim described as a "total loss" is data.
+            dated = [spelled_as_date(rows[name]) for name in table.date_columns if name in table.columns]
+            totals &= ~(unsure & np.any(dated, axis=0)) & ~(unsure & _anywhere(rows, _TOTAL_CLAIM))
         headers = np.all([each.blank | each.matches(f"^{re.escape(each.name)}$") for each in _distinct(rows)], axis=0)
-        below_data = positions > np.flatnonzero(~suspect).max(initial=len(table))
+        below_data = positions > np.flatnonzero(~suspect).max(initial=-1)
         footnotes = (filled == 1) & _anywhere(rows, _FOOTNOTE) & (below_data | _anywhere(rows, "^#")) & ~totals
         kinds = {"blank": filled == 0, "repeated header": headers & (filled > 0), "total": totals, "note": footnotes}
         keep = np.ones(len(table), bool)

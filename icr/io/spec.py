@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from icr.core.arrays import Bools, Dates
 from icr.core.errors import InputError, unknown
 from icr.core.periods import Grain, first_day, last_day
 
@@ -214,6 +215,13 @@ class DataSpec(FileSpec):
         if self.origins is None:
             return None, None
         return first_day(self.origins[0], self.year_end), last_day(self.origins[1], self.year_end)
+
+    def within_origins(self, dates: Dates) -> Bools:
+        """True for the origins that ``origins`` keeps."""
+        first, last = self.origin_range
+        if first is None or last is None:
+            return np.ones(dates.shape, bool)
+        return np.asarray((dates >= first) & (dates <= last))
 
     @property
     def complete_to(self) -> np.datetime64 | None:

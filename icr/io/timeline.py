@@ -128,7 +128,7 @@ def extract_end(calendar: Calendar, date: Dates, others: list[Dates | np.datetim
         return last
     if last.astype("datetime64[M]") == last:
         distinct = np.sort(pd.unique(date[~np.isnat(date)].view(np.int64))).view("datetime64[D]")
-        last = as_period_ends(distinct, calendar.grain).max(initial=last)
+        last = _latest(np.append(as_period_ends(distinct, calendar.grain), last))
     return month_end(last) if (month_end(last) - last).astype(int) <= _QUIET_DAYS else last
 
 

@@ -12,6 +12,7 @@ from icr.core.periods import Calendar
 from icr.core.segments import TOTAL
 from icr.io.claim_numbers import number_claims
 from icr.io.dates import NAT
+from icr.io.extent import check_extent
 from icr.io.findings import flag
 from icr.io.plausibility import check_cumulative
 from icr.io.row_order import Order, sort_rows
@@ -62,13 +63,14 @@ def to_claims(table: Table, spec: DataSpec, last_entry: np.datetime64 = NAT) -> 
         first_origin=first_origin,
         last_origin=last_origin,
     )
-    if first_origin is not None and not (inside := (book.origin >= first_origin) & (book.origin <= last_origin)).all():
+    if not (inside := spec.within_origins(book.origin)).all():
         if not inside.any():
             raise InputError(
                 f"No claim has its origin in data.origins: they run from {origin.min()} to {origin.max()}."
             )
         table.notes.append(f"data.origins keeps {inside.sum():,} of {len(book):,} claims.")
         book = book.take(inside)
+    check_extent(book, table, spec)
     return book
 
 

@@ -27,7 +27,7 @@ def to_triangle(cells: Cells, spec: DataSpec) -> Triangle:
     def accumulated(role: str) -> Floats:
         return layout.balances(role) if spec.cumulative else layout.running(role)
 
-    measures = {role: accumulated(role) for role in ("paid", "incurred") if role in cells.amounts}
+    measures: dict[str, Floats] = {role: accumulated(role) for role in ("paid", "incurred") if role in cells.amounts}
     if "case_reserve" in cells.amounts:
         measures["incurred"] = measures["paid"] + layout.balances("case_reserve", carried=not spec.cumulative)
     if "case_reserve_change" in cells.amounts:
@@ -55,10 +55,7 @@ def _observed(cells: Cells, spec: DataSpec) -> tuple[Cells, np.datetime64]:
         raise InputError(f"data.valuation is {valuation}, but the last diagonal is {last}. Leave the key out.")
     elif valuation < last and valuation not in cells.date and is_month_end(cells.date).all():
         raise InputError(f"data.valuation is {valuation}, but the triangle has no diagonal on that day.")
-    keep = ~early & (cells.date <= valuation)
-    first_origin, last_origin = spec.origin_range
-    if first_origin is not None:
-        keep &= (cells.origin >= first_origin) & (cells.origin <= last_origin)
+    keep = ~early & (cells.date <= valuation) & spec.within_origins(cells.origin)
     if not (keep & filled).any():
         span = f"{cells.origin.min()} to {cells.origin.max()}"
         raise InputError(f"No cell lies within data.origins and data.valuation: the origins run from {span}.")
@@ -139,7 +136,7 @@ class _Layout:
         cells, values = self.cells, self.cells.amounts[role]
         blank = np.isnan(values) & self.inside
         flag("blank amount", cells, blank, "the blank increment is read as zero", "Fill it in if that is wrong.")
-        start = cells.date[~np.isnan(values)].min(initial=self.grid.valuation)
+        start = np.append(cells.date[~np.isnan(values)], self.grid.valuation).min()
         if self.grid.n_origins > 2 and start > self.grid.origin_calendar.end(self.grid.first_origin + 1):
             problem = f"has no increments before {start}, so the older origins lack their early payments"
             warn("missing history", f"{cells.table.source} {problem}. Give cumulative amounts, or set data.origins.")
@@ -151,9 +148,10 @@ class _Layout:
         cells, grid = self.cells, self.grid
         values = cells.amounts[role]
         known = self.order[~np.isnan(values[self.order])]
-        first_known = np.full(len(self.example), np.datetime64("NaT", "D"))
-        first_known[self.series[known[::-1]]] = cells.date[known[::-1]]
-        gap = np.isnan(values) & self.inside & (cells.date > first_known[self.series])
+        # Blanks before a segment's first diagonal are history that was never kept.
+        first_diagonal = np.full(len(cells.keys), np.datetime64("NaT", "D"))
+        np.fmin.at(first_diagonal, cells.segment[known], cells.date[known])
+        gap = np.isnan(values) & self.inside & (cells.date >= first_diagonal[cells.segment])
         problem = f"the blank {role.replace('_', ' ')} is read as {'unchanged' if carried else 'unknown'}"
         flag("blank amount", cells, gap, problem, "Fill it in if it is known.")
         if not carried:

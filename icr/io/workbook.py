@@ -87,9 +87,9 @@ class Sheet:
         if self._header_at >= len(cells):
             raise InputError(f"{self.name} has {len(cells)} rows, and no header. Check {key}.sheet and header_row.")
         self.notes = [f"{self.name}: header in row {self._header_at + 1}."]
-        for row, column, error in _error_cells(path, self.sheet):
+        for row, column, text in _error_cells(path, self.sheet):
             if row < len(cells) and column < len(cells[row]):
-                cells[row][column] = error
+                cells[row][column] = text
         self.header = header_names([label(cell) for cell in cells[self._header_at]])
         self._body = cells[self._header_at + 1 :]
 
