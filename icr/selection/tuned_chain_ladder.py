@@ -174,6 +174,12 @@ class TunedChainLadder(Method):
         self.notes_ += note_on(self.ranking_.segments, np.isnan(scores).all(axis=-1), text)
         best = self.ranking_.order()[:, 0].tolist()
         candidates = {number: space.candidate(number) for number in set(best)}
+        text = (
+            "The winner leaves out the highest link ratios and keeps the lowest, which tends to set the reserve "
+            "too low. Compare it with the plain chain ladder, or take high out of exclusions."
+        )
+        one_sided = [candidates[number].exclusion == "high" for number in best]
+        self.notes_ += note_on(self.ranking_.segments, one_sided, text)
         if not self.per_segment:
             self.others_ = candidates[best[0]]
             return dict.fromkeys(names, self.others_)

@@ -134,6 +134,12 @@ def test_a_tie_goes_to_the_plain_chain_ladder():
         assert TunedChainLadder().fit(Triangle.from_array(exact[:, :width])).entry_ == {"method": "chain_ladder"}
 
 
+@pytest.mark.parametrize(("exclusion", "warned"), [("high", True), ("high_low", False)])
+def test_a_winner_that_drops_only_high_ratios_draws_a_note(exclusion, warned):
+    notes = TunedChainLadder(exclusions=[exclusion]).fit(sample("raa")).predict().notes
+    assert any("too low" in note for note in notes) == warned
+
+
 def test_a_penalty_favours_higher_reserves():
     triangle = book(segments=list("abcdefgh"))
     even, prudent = (TunedChainLadder(penalty=penalty).fit(triangle).predict().reserve for penalty in (0, 50))
