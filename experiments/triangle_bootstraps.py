@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from experiments.books import schedule_p
 from experiments.common import markdown, publish
-from experiments.triangle_data import schedule_p
 from icr.aggregate.bootstrap import Bootstrap
 from icr.aggregate.chain_ladder import ChainLadder
 from icr.aggregate.dispersion import fit_cells
@@ -107,16 +107,22 @@ def tee_tables() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _scores(squares: Triangle) -> Floats:
-    """(set-ups, companies) the mean Dawid-Sebastiani score over the future cells."""
+def _future_cells(cls: type[Bootstrap], squares: Triangle, set_up: tuple[str, ...]) -> tuple[Floats, ...]:
+    """(companies, future cells) outcomes, means and prediction variances, and the (companies, 1) scales."""
     known = squares.as_of(1997)
     actual = squares.incremental()[:, : known.shape[1]][:, ~known.grid.past]
-    scores = []
-    for set_up in SET_UPS:
-        cells = _run(Bootstrap, known, set_up, 2_000).tables["cells"]
-        mean, error = (cells[name].to_numpy().reshape(actual.shape) for name in ("expected", "prediction_error"))
-        scores.append((((actual - mean) / error) ** 2 + 2 * np.log(error)).mean(axis=-1))
-    return np.array(scores)
+    tables = _run(cls, known, set_up, 2_000).tables
+    mean, error = (tables["cells"][name].to_numpy().reshape(actual.shape) for name in ("expected", "prediction_error"))
+    return actual, mean, error**2, tables["parameters"][["scale"]].to_numpy()
+
+
+def _score(actual: Floats, mean: Floats, variance: Floats) -> Floats:
+    """(companies,) the mean Dawid-Sebastiani score over the future cells."""
+    return np.asarray(((actual - mean) ** 2 / variance + np.log(variance)).mean(axis=-1))
+
+
+def _squares(everything: Triangle, line: str, companies: list[int]) -> Triangle:
+    return everything.take([everything.segments.index(f"{line}/{code}") for code in companies])
 
 
 def tee_ranking() -> str:
@@ -125,7 +131,8 @@ def tee_ranking() -> str:
     table = pd.DataFrame({"Set-up": [", ".join(set_up) for set_up in SET_UPS]})
     agreement = []
     for line, companies in TEE_COMPANIES.items():
-        scores = _scores(everything.take([everything.segments.index(f"{line}/{code}") for code in companies]))
+        squares = _squares(everything, line, companies)
+        scores = np.array([_score(*_future_cells(Bootstrap, squares, set_up)[:3]) for set_up in SET_UPS])
         table[f"{line}, Tee"] = [f"{score:.2f}" for score in TEE_SCORES[line]]
         means = {line: scores.mean(axis=-1)}
         if ODD_COMPANY in companies:
@@ -134,6 +141,55 @@ def tee_ranking() -> str:
             table[label] = [f"{score:.2f}" for score in values]
             agreement.append(f"{label} {pd.Series(values).corr(pd.Series(TEE_SCORES[line]), method='spearman'):.2f}")
     return f"{markdown(table)}\n\nRank correlation with Tee's order: {'; '.join(agreement)}."
+
+
+def tee_lognormal() -> str:
+    """The lognormal scores when all triangles share one sigma squared in their process variance.
+
+    That number is fitted to the three printed scores of the first set-up, so the other nine test it.
+    """
+    everything = schedule_p()
+    set_ups = [each for each in SET_UPS if each[0] == "lognormal" and each[2] != "standardised"]
+    cells = {
+        (set_up, line): _future_cells(
+            Unscaled if set_up[1] == "anscombe" else Bootstrap,
+            _squares(everything, line, [code for code in companies if code != ODD_COMPANY]),
+            set_up,
+        )
+        for set_up, (line, companies) in product(set_ups, TEE_COMPANIES.items())
+    }
+    printed = {(set_up, line): TEE_SCORES[line][SET_UPS.index(set_up)] for set_up, line in cells}
+
+    def score(key: tuple[tuple[str, str, str], str], shared: float) -> float:
+        actual, mean, variance, own = cells[key]
+        return float(_score(actual, mean, variance + (np.exp(shared) - np.exp(own)) * mean**2).mean())
+
+    first = [key for key in cells if key[0] == set_ups[0]]
+    shared = min(np.arange(1, 200) / 200, key=lambda value: sum((score(k, value) - printed[k]) ** 2 for k in first))
+    rows = []
+    for set_up in set_ups:
+        row = {"Set-up": ", ".join(set_up) + (" (unscaled)" if set_up[1] == "anscombe" else "")}
+        for line in TEE_COMPANIES:
+            row |= {f"{line}, Tee": f"{printed[set_up, line]:.2f}", line: f"{score((set_up, line), shared):.2f}"}
+        rows.append(row)
+    own = np.concatenate([cells[key][3] for key in first])
+    return (
+        f"{markdown(pd.DataFrame(rows))}\n\nThe shared σ² is {shared:.3f}. The triangles' own run from "
+        f"{own.min():.3f} to {own.max():.2f}, with a median of {np.median(own):.2f}."
+    )
+
+
+def tee_lognormal_totals() -> pd.DataFrame:
+    """The totals of tables 2.7 and 2.8 beside the refits' error alone, over five seeds."""
+    rows = []
+    for set_up, printed in zip(SET_UPS, TEE_ERROR, strict=True):
+        if set_up[0] == "lognormal" and set_up[2] != "standardised":
+            cls = Unscaled if set_up[1] == "anscombe" else Bootstrap
+            tables = [_run(cls, sample("tee"), set_up, DRAWS, seed).tables["errors"] for seed in range(5)]
+            errors = np.array([table["parameter_error"].iloc[-1] for table in tables]) / 1e6
+            label = ", ".join(set_up) + (" (unscaled)" if cls is Unscaled else "")
+            rows.append((label, f"{printed / 1e6:.2f}", f"{errors.mean():.2f} ± {errors.std(ddof=1):.2f}"))
+    return pd.DataFrame(rows, columns=["Set-up", "Total, Tee", "Total, without process variance"])
 
 
 def _millions(values: Any) -> str:
@@ -201,7 +257,9 @@ def lyzhechko_tables() -> pd.DataFrame:
 
 def main() -> None:
     publish(PAGE, "tee", tee_tables())
+    publish(PAGE, "lognormal_totals", tee_lognormal_totals())
     publish(PAGE, "ranking", tee_ranking())
+    publish(PAGE, "lognormal_scores", tee_lognormal())
     publish(PAGE, "barlak", barlak_tables())
     publish(PAGE, "lyzhechko", lyzhechko_tables())
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from experiments.books import schedule_p
 from experiments.common import publish
-from experiments.triangle_data import schedule_p
 from icr.core.triangle import Triangle
 from icr.runs.names import build_method
 

@@ -10,8 +10,8 @@ import chainladder as cl
 import numpy as np
 import pandas as pd
 
+from experiments.books import schedule_p
 from experiments.common import hardware, markdown, publish
-from experiments.triangle_data import schedule_p
 from icr.aggregate.bootstrap import Bootstrap
 from icr.aggregate.mack import Mack
 from icr.core.threads import thread_budget

@@ -55,7 +55,7 @@ def search_scores(name: str, lists: dict[str, list[Any]], diagonals: int) -> pd.
 def _compared(name: str, lists: dict[str, list[Any]]) -> dict[str, str]:
     import chainladder as cl
 
-    theirs, candidates = cl.load_sample(name), list(product(*lists.values()))
+    theirs, candidates = cl.load_sample(name), list(product(lists["windows"], lists["exclusions"], lists["tails"]))
     loop_score(theirs, *candidates[-1], 1)
     started = time.process_time()
     expected = np.array([loop_score(theirs, *candidate, DIAGONALS) for candidate in candidates])

@@ -287,7 +287,7 @@ def test_an_extract_at_other_ages_is_estimated_anew():
 
 
 def test_every_method_on_schedule_p(benchmark_data):
-    from experiments.triangle_data import schedule_p
+    from experiments.books import schedule_p
     from experiments.triangle_robustness import ENTRIES, outcome
 
     triangle = schedule_p().as_of(1997)
