@@ -50,6 +50,12 @@ class Cells:
             self, segment=segment, keys=self.keys.iloc[used].reset_index(drop=True), amounts=amounts, **arrays
         )
 
+    def of(self, role: str) -> "Cells":
+        """The same cells, which messages place in this amount's column."""
+        if len(self.amounts) == 1:
+            return self
+        return replace(self, column=np.full_like(self.column, list(self.amounts).index(role)))
+
     def describe(self, where: Bools, problem: str, remedy: str) -> str:
         """A message that names the first of these cells by file, row and column."""
         first, others = int(where.argmax()), int(where.sum()) - 1
@@ -101,7 +107,7 @@ def long_cells(table: Table, spec: DataSpec) -> Cells:
         check_years(column, periods.last)
         date, grain = _diagonals(periods, origin, origin_grain, spec)
     rows = np.arange(len(table))
-    headers = roles.named(*_AMOUNTS)
+    headers = [getattr(roles, role) for role in amounts]
     return Cells(table, headers, rows, rows * 0, *_segments(table, spec), origin, date, amounts, origin_grain, grain)
 
 

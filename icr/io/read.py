@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from icr.core.claims import Claims
 from icr.core.errors import InputError, some
@@ -49,7 +50,14 @@ def read(source: Input | None = None, **keys: Any) -> Claims | Triangle:
     >>> read(rows, kind="triangle", cumulative=True, columns=columns).latest_diagonal().tolist()
     [[150.0, 110.0]]
     """
-    return read_with_rows(source, DataSpec.parse(keys)).data
+    return read_data(source, DataSpec.parse(keys))
+
+
+def read_data(source: Input | None, spec: DataSpec) -> Claims | Triangle:
+    """Read as :func:`read` does, and give the memory that held the rows back to the system."""
+    data = read_with_rows(source, spec).data
+    pa.default_memory_pool().release_unused()
+    return data
 
 
 def read_with_rows(source: Input | None, spec: DataSpec) -> Reading:

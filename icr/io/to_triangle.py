@@ -133,7 +133,7 @@ class _Layout:
 
     def running(self, role: str) -> Floats:
         """(segments, origins, ages) the running total of increments; a cell without any has not moved."""
-        cells, values = self.cells, self.cells.amounts[role]
+        cells, values = self.cells.of(role), self.cells.amounts[role]
         blank = np.isnan(values) & self.inside
         flag("blank amount", cells, blank, "the blank increment is read as zero", "Fill it in if that is wrong.")
         start = np.append(cells.date[~np.isnan(values)], self.grid.valuation).min()
@@ -153,7 +153,7 @@ class _Layout:
         np.fmin.at(first_diagonal, cells.segment[known], cells.date[known])
         gap = np.isnan(values) & self.inside & (cells.date >= first_diagonal[cells.segment])
         problem = f"the blank {role.replace('_', ' ')} is read as {'unchanged' if carried else 'unknown'}"
-        flag("blank amount", cells, gap, problem, "Fill it in if it is known.")
+        flag("blank amount", cells.of(role), gap, problem, "Fill it in if it is known.")
         if not carried:
             known = known[cells.date[known] == grid.cell_dates(self.origin[known], self.age[known])]
         by_series = np.full((len(self.example), grid.width), np.nan)

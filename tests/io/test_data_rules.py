@@ -55,6 +55,13 @@ def test_a_blank_in_the_newest_origin_is_not_passed_over(triangle):
         triangle("origin,1,2,3 2019,100,150,160 2020,110,170, 2021,,,")
 
 
+@pytest.mark.parametrize("cumulative", [True, False])
+def test_a_blank_is_named_by_its_own_column(triangle, cumulative):
+    rows = "origin,age,paid,incurred 2020,1,10,20 2020,2,15, 2021,1,10,20"
+    with pytest.warns(match="row 3, column 'incurred': the blank"):
+        triangle(rows, columns=LONG | {"incurred": "incurred"}, cumulative=cumulative)
+
+
 def test_an_origin_that_goes_from_zero_to_an_amount_counts_in_the_factor(triangle, claims, reserve):
     assert reserve(triangle("origin,1,2 2019,100,150 2020,0,30 2021,100,")) == pytest.approx(80)
     book = claims("1,2019,2019,100 1,2019,2020,50 2,2020,2021,30 3,2021,2021,100")
