@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from icr.report.style import AMBER, GREY, INK, LINES, NAVY, RULE, SKY, clipped, 
 _MOST_BARS = 60
 _MOST_PANELS = 4
 _AXIS_CHARACTERS = 90
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     # A method's name is a user's text, in which $ starts no formula.
     "text.parse_math": False,
     "text.usetex": False,

@@ -26,10 +26,13 @@ def written(value: float, kind: Kind, decimals: int = 0) -> str:
 
     >>> written(1234.6, "amount"), written(0.0512, "error"), written(-0.00001, "error"), written(math.nan, "share")
     ('1,235', '+5.1%', '0.0%', '')
+    >>> written(2.5, "amount"), written(343 / 2000, "share")
+    ('3', '17.2%')
     """
     if not math.isfinite(value):
         return ""
-    size = abs(value)
+    # A half rounds up, as it does in the workbook.
+    size = abs(value) * (1 + 1e-15)
     if kind in ("share", "error"):
         digits = f"{size:,.1%}"
     elif kind == "number":

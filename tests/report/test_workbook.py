@@ -1,4 +1,5 @@
 import datetime
+import decimal
 import re
 
 import pytest
@@ -13,7 +14,9 @@ def as_excel_shows(cell):
     if cell.is_date:
         return f"{cell.value:%Y-%m-%d}"
     decimals = len(re.match(r"[^.;]*\.?(0*)", cell.number_format)[1])
-    digits = f"{abs(cell.value):,.{decimals}{'%' if '%' in cell.number_format else 'f'}}"
+    size = abs(decimal.Decimal(f"{cell.value:.15g}"))
+    with decimal.localcontext(rounding=decimal.ROUND_HALF_UP):
+        digits = f"{size:,.{decimals}{'%' if '%' in cell.number_format else 'f'}}"
     sign = "\N{MINUS SIGN}" if cell.value < 0 else "+" if cell.number_format.startswith("+") else ""
     return sign + digits if digits.strip("0.%") else digits
 

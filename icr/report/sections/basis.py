@@ -1,6 +1,6 @@
 """What the figures rest on: warnings, notes and assumptions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -27,7 +27,7 @@ def warnings(run: Run) -> Section:
     """Each distinct message once, with where it arose; the page has the first few of each kind."""
     # The latest valuation's first, as the page may not have room for the others.
     notes = run.results.notes.fillna({"name": ""}).sort_values("valuation", ascending=False, kind="stable")
-    rows: dict[tuple[str, str, str], list[dict[str, None]]] = {}
+    rows: dict[tuple[str, str, str], list[dict[Any, None]]] = {}
     columns = (notes[column] for column in ("kind", "name", "message", "segment", "valuation", "replication"))
     for kind, name, message, *places in zip(*columns, strict=True):
         seen = rows.setdefault((kind, name, message), [{}, {}, {}])
@@ -68,7 +68,7 @@ def _text(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else "null" if value is None else str(value)
 
 
-def _pairs(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
+def _pairs(values: Mapping[str, Any]) -> list[tuple[str, str]]:
     """The keys that are set. A report gets passed on, so it names files without their folders."""
     return [
         (key, PurePath(value).name if key in _FILES and isinstance(value, str) else _text(value))
@@ -81,7 +81,7 @@ def _settings(values: Mapping[str, Any]) -> Iterator[str]:
     return (f"{key}: {value}" for key, value in _pairs(values))
 
 
-def _texts(title: str, rows: list[tuple[str, ...]], columns: list[str], folded: bool = False) -> Table:
+def _texts(title: str, rows: Sequence[tuple[str, ...]], columns: list[str], folded: bool = False) -> Table:
     whole = pd.DataFrame(rows, columns=columns)
     return Table(title, whole.map(lambda text: clipped(text, _MOST_CHARACTERS)), whole=whole, folded=folded)
 
@@ -103,7 +103,7 @@ def assumptions(run: Run, name: str) -> Section:
     for key, title in (("finance", "Finance"), ("data", "How the data was read")):
         if settings := _pairs(config.get(key) or {}):
             blocks.append(_texts(title, settings, ["key", "value"], folded=key == "data"))
-    facts: list[tuple[str, ...]] = [
+    facts = [
         ("Data", record["data"]),
         ("SHA-256 of the data", record["data_sha256"]),
         ("Valuations", ", ".join(config["valuation"])),

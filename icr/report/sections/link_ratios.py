@@ -154,5 +154,5 @@ def _map(run: Run, selection: _Selection, segment: str, scope: str = "") -> Tabl
         note += f" Only the latest {len(rows)} origins and first {_MOST_PERIODS} links: triangles.csv has the rest."
     title = ", ".join(filter(None, [selection.measure.replace("_", " ").capitalize(), scope]))
     title += f", as used by {named(selection.names)}" if selection.names else ""
-    heat = Heat(*(each[rows, links] for each in (shades(ratios), excluded, outside)))
+    heat = Heat(shades(ratios)[rows, links], excluded[rows, links], outside[rows, links])
     return Table(title, frame, default="factor", note=note, footer=len(footer), heat=heat)
