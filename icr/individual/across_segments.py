@@ -2,7 +2,7 @@
 
 From the last age backwards, what a row has still to pay is regressed on its state at that age, by
 Huber's (1964) method. A line of business is shrunk towards all lines, and a segment's own record
-then earns a credibility factor.
+then earns a credibility factor, to which is added part of its line's drift over the origins.
 """
 
 from dataclasses import dataclass
@@ -25,8 +25,11 @@ HUBER, BALANCE_LIMIT = 3.0, 20.0
 SHRINKAGE = 40.0
 # The prior precision of a segment's factor, the weight of its record at later ages, and that of its siblings'.
 SEGMENT_PRECISION, LATER_AGES, SIBLINGS = 12.0, 0.3, 0.6
+# A line's residuals may drift from one origin to the next. This is measured with a longer memory, with the
+# later ages' record at this weight and a prior of this precision, and so much of it is carried forward.
+TREND_HALF_LIFE_YEARS, TREND_LATER_AGES, TREND_PRECISION, TREND_KEPT = 4.0, 0.5, 2500.0, 0.5
 # The correlation of errors between a segment's origins, and the relative error that all segments share.
-ORIGIN_CORRELATION, COMMON_STD = 0.25, 0.05
+ORIGIN_CORRELATION, COMMON_STD = 0.15, 0.05
 
 
 def _lines(keys: pd.DataFrame) -> list[str]:
@@ -98,6 +101,27 @@ def _noise(volume: Floats, owed: Floats, floor: Floats, typical: Floats) -> Floa
     return np.asarray(np.sqrt(size * (size + typical)))
 
 
+def _by_line(line: Ints, values: Floats) -> Floats:
+    """(lines,) sums of (segments, origins) values."""
+    return np.bincount(line, values.sum(axis=1)).astype(float)
+
+
+def _mean_by_line(line: Ints, values: Floats, weight: Floats) -> Floats:
+    return divide(_by_line(line, weight * values), _by_line(line, weight), 0.0)
+
+
+def _trend_sums(line: Ints, since: Floats, fitted: Floats, residuals: Floats, weight: Floats) -> Floats:
+    """(2, lines) the normal equation for the yearly drift of residuals, as a share of the fitted values."""
+    time = _mean_by_line(line, since, weight * fitted**2)[line, None] - since
+    return np.array([_by_line(line, weight * fitted * time * each) for each in (residuals, fitted * time)])
+
+
+def _slopes(sums: Floats) -> Floats:
+    """(lines,) each line's drift, shrunk to that of all lines, and that to 0."""
+    overall = sums[0].sum() / (sums[1].sum() + TREND_PRECISION)
+    return np.asarray((sums[0] + TREND_PRECISION * overall) / (sums[1] + TREND_PRECISION))
+
+
 @dataclass(frozen=True, eq=False)
 class AcrossSegments:
     """``coefficients`` is (ages, lines + 1, regressors), the last line being all of them.
@@ -139,6 +163,7 @@ class AcrossSegments:
             np.zeros((2, n_segments)),
             np.zeros((2, n_segments)),
         )
+        trend = np.zeros((2, len(lines)))
         for age in reversed(range(n_ages)):
             inputs, volume, owed = _state(triangle, age)
             x, y = np.stack(list(inputs.values()), axis=-1), ultimates - inputs["paid"]
@@ -174,6 +199,11 @@ class AcrossSegments:
             own, credibility = record / (record[1] + SEGMENT_PRECISION)
             others = [np.bincount(family, each)[family] - each for each in (own, credibility)]
             model.factors[age] = own + (1 - credibility) * SIBLINGS * others[0] / (others[1] + 1)
+            residuals = y - fitted - np.abs(fitted) * model.factors[age, :, None]
+            slow = older * (volume > 0) * 2.0 ** (-since / TREND_HALF_LIFE_YEARS) / (scores / 1.5).clip(1) / std**2
+            trend = TREND_LATER_AGES * trend + _trend_sums(line, since, np.abs(fitted), residuals, slow)
+            behind = _mean_by_line(line, since, trust * fitted**2) + grid.development_calendar.years
+            model.factors[age] += (TREND_KEPT * _slopes(trend) * behind)[line]
             misses += (weight * np.array([scores.clip(max=6), np.ones_like(scores)])).sum(axis=-1)
             due = grid.diagonal == age
             ultimates[:, due] += (fitted + np.abs(fitted) * model.factors[age, :, None])[:, due]
@@ -181,10 +211,14 @@ class AcrossSegments:
         return model
 
     def _balance(self, triangle: Triangle, age: int, line: Ints, targets: Floats, weight: Floats) -> None:
-        """Rescale the step so that fitted and target sums agree: a robust fit to skewed amounts runs low."""
+        """Rescale each line's step so that fitted and target sums agree: a robust fit to skewed amounts runs low."""
         fitted, std, _ = self._regression(triangle, age, line)
-        missed = (weight * ((targets - fitted) / std).clip(-BALANCE_LIMIT, BALANCE_LIMIT)).sum()
-        self.coefficients[age] *= 1 + np.clip(divide(missed, (weight * np.abs(fitted) / std).sum(), 0.0), -0.5, 0.5)
+        misses = ((targets - fitted) / std).clip(-BALANCE_LIMIT, BALANCE_LIMIT)
+        sizes = np.abs(fitted) / std
+        missed, base = (_by_line(line, weight * sizes * each) for each in (misses, sizes))
+        overall, borrowed = divide(missed.sum(), base.sum(), 0.0), 0.1 * base.mean()
+        by_line = divide(missed + borrowed * overall, base + borrowed, 0.0)
+        self.coefficients[age] *= 1 + np.append(by_line, overall).clip(-0.5, 0.5)[:, None]
 
     def _regression(self, triangle: Triangle, age: int, line: Ints) -> tuple[Floats, Floats, Floats]:
         """Every row's fitted value and standard error at this age, and its regressors over its volume."""

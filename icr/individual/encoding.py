@@ -14,8 +14,8 @@ from icr.individual.features import FeatureEncoder
 from icr.individual.history import History
 from icr.individual.live_claims import LiveClaims
 
-# The quantiles from which a claim is large, with case reserves and without.
-LARGE_CASE, LARGE_PAID = 0.98, 0.997
+# With case reserves about so many claims count as large, within these shares of the book. Without, the least share.
+LARGE_CLAIMS, LARGE_SHARES = 60, (0.003, 0.02)
 # Without case reserves, large payments are followed by less than proportionally large ones.
 CONCAVITY = 0.8
 
@@ -61,12 +61,14 @@ class Encoding:
         years = float((grid.cell_dates(0, grid.width - 1) - grid.origin_calendar.start(grid.first_origin)).astype(int))
         last_age = None if claims.has_case_reserves else years / DAYS_IN_YEAR
         draft = cls(FeatureEncoder.fit(claims), drift, unit, last_age, np.inf, [], np.zeros(0), np.zeros(0))
-        names, values, size = draft._describe(claims, snapshots.claim, snapshots.date, state)
+        horizons = draft.horizons(claims, snapshots.claim, snapshots.date)
+        names, values, size = draft._describe(claims, snapshots.claim, snapshots.date, state, horizons)
         own = len(names) - len(draft.features.sources)
         spread = np.append(values[:, :own].std(axis=0, dtype=float).clip(1e-3), np.full(len(names) - own, 2.0))
-        cap = np.quantile(size, LARGE_CASE if claims.has_case_reserves else LARGE_PAID)
+        large = LARGE_CLAIMS / len(np.unique(snapshots.claim)) if claims.has_case_reserves else 0.0
+        cap = np.quantile(size, 1 - np.clip(large, *LARGE_SHARES))
         encoding = replace(draft, cap=float(cap), names=names, centre=values.mean(axis=0, dtype=float), spread=spread)
-        return encoding, encoding._rows(claims, snapshots.claim, snapshots.date, state, values, size)
+        return encoding, encoding._rows(claims, state, values, size, horizons)
 
     def conform(self, claims: Claims) -> Claims:
         """Another extract, with case reserves if and only if the first had them."""
@@ -76,10 +78,12 @@ class Encoding:
             return replace(claims, transactions=replace(claims.transactions, case_reserve=None))
         return claims
 
-    def encode(self, claims: Claims, rows: Ints, dates: Dates, state: State) -> Rows:
-        """These claims, by position, in these states."""
-        _, values, size = self._describe(claims, rows, dates, state)
-        return self._rows(claims, rows, dates, state, values, size)
+    def encode(self, claims: Claims, rows: Ints, dates: Dates, horizons: Floats | None = None) -> Rows:
+        """These claims, by position, on these dates. By default the horizons run to the end of the projection."""
+        state = claims.state(rows, dates)
+        horizons = self.horizons(claims, rows, dates) if horizons is None else horizons
+        _, values, size = self._describe(claims, rows, dates, state, horizons)
+        return self._rows(claims, state, values, size, horizons)
 
     def horizons(self, claims: Claims, rows: Ints, dates: Dates | np.datetime64) -> Floats:
         """Years from each date to the end of the projection."""
@@ -90,21 +94,23 @@ class Encoding:
         # Leap days leave a day or two at the last age.
         return np.where(years * DAYS_IN_YEAR > (2 if claims.calendar.months else 0.5), years, 0.0)
 
-    def _describe(self, claims: Claims, rows: Ints, dates: Dates, state: State) -> tuple[list[str], Floats, Floats]:
+    def _describe(
+        self, claims: Claims, rows: Ints, dates: Dates, state: State, horizons: Floats
+    ) -> tuple[list[str], Floats, Floats]:
         inputs = History(claims).describe(rows, dates, state, self.unit)
         if self.last_age is None:
             size = state.case_reserve.clip(0) + 0.05 * state.paid.clip(0) + self.unit
         else:
-            inputs["time to last age"] = np.sqrt(self.horizons(claims, rows, dates))
+            inputs["time to last age"] = np.sqrt(horizons)
             recent = np.expm1(inputs["paid in last year"]) + 0.1 * state.paid.clip(0) / self.unit
             size = 50 * self.unit * (1 + recent / 50) ** CONCAVITY
         values = np.column_stack([*inputs.values(), self.features.transform(claims, rows)]).astype(np.float32)
         return [*inputs, *self.features.sources], values, size
 
-    def _rows(self, claims: Claims, rows: Ints, dates: Dates, state: State, values: Floats, size: Floats) -> Rows:
+    def _rows(self, claims: Claims, state: State, values: Floats, size: Floats, horizons: Floats) -> Rows:
         inputs = np.ones((len(values), len(self.names) + 1), np.float32)
         inputs[:, :-1] = ((values - self.centre.astype(np.float32)) / self.spread.astype(np.float32)).clip(-4, 4)
         capped = np.minimum(size, self.cap)
-        within = 1.0 if self.last_age is None else -np.expm1(-3 * self.horizons(claims, rows, dates) / self.last_age)
+        within = 1.0 if self.last_age is None else -np.expm1(-3 * horizons / self.last_age)
         today = self.drift.reserve_factors(claims, state.row)
         return Rows(inputs, capped * within * today, size / capped - 1, state.case_reserve.clip(max=0))

@@ -13,7 +13,8 @@ HALF_LIFE_YEARS = 4.0
 DELAY_KNOTS = (0, 0.25, 0.5, 1, 2, 4, 8)
 # Prior standard deviations in the logarithm of the mean cost.
 DELAY_STD, TREND_STD, TREND_CHANGE_STD, DRIFT_STD = 0.3, 0.1, 0.03, 0.02
-LARGE_QUANTILE = 0.99
+# So many claims are capped, and at most this share of the book.
+LARGE_CLAIMS, LARGE_SHARE = 30, 0.01
 
 
 def reported_share(counts: Floats, ahead: Ints, years: float) -> Floats:
@@ -117,7 +118,8 @@ class Severity:
         overall = float(np.abs(ultimates).mean()) or 1.0
         scale = (np.bincount(claims.segment, np.abs(ultimates), n_segments) + overall) / (counts + 1)
         relative = ultimates / scale[claims.segment]
-        capped = relative.clip(0, max(np.quantile(relative, LARGE_QUANTILE), 10.0))
+        large = np.quantile(relative, 1 - min(LARGE_CLAIMS / len(claims), LARGE_SHARE))
+        capped = relative.clip(0, max(large, 10.0))
 
         time = (np.arange(grid.n_origins) - (grid.n_origins - 1) / 2) * grid.origin_calendar.years
         delay = np.arange(grid.width) * grid.development_calendar.years

@@ -15,6 +15,7 @@ import pandas as pd
 from icr.core.arrays import Floats, Ints, divide, random_stream
 from icr.core.claims import Claims
 from icr.core.errors import MethodError
+from icr.core.periods import DAYS_IN_YEAR
 from icr.individual.distribution import Spread
 from icr.individual.drift import Drift
 from icr.individual.encoding import Encoding, Rows
@@ -89,8 +90,16 @@ class PooledModel:
         weight = snapshots.weight * (snapshots.years_ago / (FOLLOW_UP * snapshots.years_ago.max())).clip(max=1)
         chance = weight * (rows.scale > 0) * rows.scale ** (2 - power)
         steps = int(np.clip(len(chance) / 40, 600, 2500))
+        short, paid, short_weight = _shorter_horizons(claims, snapshots, encoding, random)
         networks = train(
-            rows.inputs, rows.excess, chance, targets, power=power, decay=DECAY / followed, steps=steps, random=random
+            np.vstack([rows.inputs, short.inputs]),
+            np.append(rows.excess, short.excess),
+            np.append(chance, short_weight * short.scale ** (2 - power)),
+            lambda networks: np.append(targets(networks), (paid / short.scale).clip(0)),
+            power=power,
+            decay=DECAY / followed,
+            steps=steps,
+            random=random,
         )
         today, rates = complete(networks)
         if learner is not None:
@@ -119,7 +128,7 @@ class PooledModel:
         live = np.flatnonzero(is_live(claims.latest))
         dates = np.full(len(live), claims.valuation)
         level = np.array([self.level.get(name, self.level[""]) for name in claims.segments])[claims.segment[live]]
-        rows = self.encoding.encode(claims, live, dates, claims.state(live, dates))
+        rows = self.encoding.encode(claims, live, dates)
         reserves[live] = level * _value(rows, self.networks, self.learner)
         return reserves
 
@@ -133,6 +142,26 @@ def shared_model(claims: Claims, seed: int) -> PooledModel:
     if seed not in models:
         models[seed] = PooledModel.fit(claims, seed)
     return models[seed]
+
+
+def _shorter_horizons(
+    claims: Claims, snapshots: LiveClaims, encoding: Encoding, random: np.random.Generator
+) -> tuple[Rows, Floats, Floats]:
+    """The snapshots again, each followed only to a later snapshot date: their rows, payments and weights.
+
+    Without case reserves the projection stops at the last age, and only the oldest origins have been
+    near it. These targets are wholly observed, and teach the short horizons from every age.
+    """
+    dates = np.unique(snapshots.date)
+    years = np.zeros(0) if encoding.last_age is None else encoding.horizons(claims, snapshots.claim, snapshots.date)
+    date = snapshots.date[: len(years)]
+    # Two days allow for leap years.
+    end = date + (years * DAYS_IN_YEAR + 2).astype("timedelta64[D]")
+    first, last = np.searchsorted(dates, date) + 1, np.searchsorted(dates, end, side="right")
+    chosen = np.flatnonzero((last > first) & (years > 0))
+    claim, date, until = snapshots.claim[chosen], date[chosen], dates[random.integers(first[chosen], last[chosen])]
+    rows = encoding.encode(claims, claim, date, (until - date).astype(float) / DAYS_IN_YEAR)
+    return rows, claims.state(claim, until).paid - snapshots.state.paid[chosen], snapshots.weight[chosen]
 
 
 def _value(rows: Rows, networks: Networks, learner: Any = None) -> Floats:

@@ -30,6 +30,8 @@ TUNED_WIDTHS = range(6, 61)
 POOR_RECORD = 3.0
 # and again half when its reserve is this far from the leading candidate's.
 FAR = 0.25
+# This is added to every hindsight error, since a smaller gap between two says little.
+LUCK = 0.05
 LEARNED, ALLOCATION = "to_ultimate", "to_ultimate by age"
 
 
@@ -124,7 +126,7 @@ class Auto(Method):
 
     def _weights(self, members: list[Forecast]) -> Floats:
         """(candidates, segments), summing to 1 in each segment that any could fit."""
-        errors = self.record_["hindsight"].fillna(self.record_["hindsight"].max()).fillna(0.0).to_numpy() + 1e-4
+        errors = self.record_["hindsight"].fillna(self.record_["hindsight"].max()).fillna(0.0).to_numpy() + LUCK
         earned = self.record_["prior"].to_numpy() / (1 + (errors / errors.min() / POOR_RECORD) ** 4)
         weights = earned[:, None] * fitted_segments(members)
         reserves = np.nan_to_num([each.payments.sum(axis=(1, 2)) for each in members])
