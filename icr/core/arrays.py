@@ -1,6 +1,7 @@
 """Array types and the small array operations that several packages need."""
 
 import zlib
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,3 +39,14 @@ def random_stream(seed: int, *keys: str | int) -> np.random.Generator:
     Keyed by a segment's name, its draws stay the same when other segments come or go.
     """
     return np.random.default_rng([seed, *(zlib.crc32(str(key).encode()) for key in keys)])
+
+
+def decimals_for(largest: float) -> int:
+    """The decimals that amounts need when this is the largest of them."""
+    return 0 if not 0 < largest < 1000 else 1 if largest >= 100 else 2 if largest >= 1 else 4
+
+
+def amount_format(values: ArrayLike) -> Callable[[float], str]:
+    """How to write amounts of this size in a table."""
+    sizes = np.abs(np.nan_to_num(np.asarray(values, dtype=float)))
+    return f"{{:,.{0 if (sizes == sizes.round()).all() else decimals_for(sizes.max())}f}}".format

@@ -1,7 +1,7 @@
 """What every method returns."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from icr.core.arrays import Floats, sum_by
+from icr.core.arrays import Floats, amount_format, sum_by
 from icr.core.errors import MethodError, some
 from icr.core.grid import Grid
 from icr.core.laws import FittedLaw, Law, SampledLaw
@@ -220,11 +220,18 @@ class Forecast:
         table = pd.concat([self.origins().tail(self.grid.n_origins), total.drop(columns="note")])
         return table.drop(columns="segment").set_index("origin").dropna(axis=1, how="all")
 
+    def _title(self) -> str:
+        counted = "" if self.measure == "paid" else f" of {self.measure}, in numbers of claims,"
+        return f"Forecast{counted} at {self.valuation}"
+
+    def _format(self) -> Callable[[float], str]:
+        return amount_format(self.paid + np.nan_to_num(self.payments).sum(axis=-1))
+
     def __repr__(self) -> str:
-        table = self._display_table().to_string(na_rep="", float_format="{:,.0f}".format, max_rows=30)
-        return "\n".join([f"Forecast at {self.valuation}", table, *self.notes])
+        table = self._display_table().to_string(na_rep="", float_format=self._format(), max_rows=30)
+        return "\n".join([self._title(), table, *self.notes])
 
     def _repr_html_(self) -> str:
-        table = self._display_table().to_html(na_rep="", float_format="{:,.0f}".format, max_rows=60)
+        table = self._display_table().to_html(na_rep="", float_format=self._format(), max_rows=60)
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<p><b>Forecast at {self.valuation}</b></p>{table}{notes}"
+        return f"<p><b>{self._title()}</b></p>{table}{notes}"

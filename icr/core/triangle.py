@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from icr.core.arrays import Floats, Ints
+from icr.core.arrays import Floats, Ints, amount_format
 from icr.core.errors import DataWarning, InputError, MethodError, unknown
 from icr.core.grid import Grid
 from icr.core.periods import Calendar, DateLike, Grain, first_day, last_day
@@ -191,9 +191,11 @@ class Triangle:
         return f"Triangle at {self.valuation}: cumulative {next(iter(self.measures))}{scope}"
 
     def __repr__(self) -> str:
-        table = self.to_frame().to_string(na_rep="", float_format="{:,.0f}".format, max_rows=30, max_cols=15)
+        frame = self.to_frame()
+        table = frame.to_string(na_rep="", float_format=amount_format(frame), max_rows=30, max_cols=15)
         return f"{self._title()}\n{table}"
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(na_rep="", float_format="{:,.0f}".format, max_rows=60, max_cols=30)
+        frame = self.to_frame()
+        table = frame.to_html(na_rep="", float_format=amount_format(frame), max_rows=60, max_cols=30)
         return f"<p><b>{self._title()}</b></p>{table}"

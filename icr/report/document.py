@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from icr.core.arrays import Bools, Ints
-from icr.report.style import Kind, decimals_for
+from icr.core.arrays import Bools, Ints, decimals_for
+from icr.report.style import Kind
 
 _KINDS: dict[Kind, list[str]] = {
     "amount": [

@@ -5,6 +5,8 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
+from icr.core.arrays import decimals_for
+
 INK, MUTED, RULE = "#1c2733", "#5d6b7a", "#d9dfe6"
 NAVY, SKY, AMBER, GREY = "#1f4e79", "#8db8dc", "#d9822b", "#9aa7b4"
 LINES = ["#4a9a8c", "#8e6bb0", "#7f8c99", "#c2566b", "#6fa8dc", "#a39a3c"]
@@ -40,11 +42,6 @@ def written(value: float, kind: Kind, decimals: int = 0) -> str:
     else:
         digits = f"{size:,.{ {'count': 0, 'factor': 3}.get(kind, decimals) }f}"
     return _signed(digits, value, "+" if kind in ("change", "error") else "")
-
-
-def decimals_for(largest: float) -> int:
-    """The decimals that amounts need when this is the largest of them."""
-    return 0 if not 0 < largest < 1000 else 1 if largest >= 100 else 2 if largest >= 1 else 4
 
 
 def amount(value: float) -> str:

@@ -30,3 +30,15 @@ def test_many_segments_are_cut_short_and_their_names_stay_text():
     assert rows(forecast)[-1][:3] == ["all", "2,025,400", "428,450"]
     assert "&lt;u&gt;0" in forecast._repr_html_()
     assert "<u>" not in forecast._repr_html_()
+
+
+def test_amounts_in_millions_keep_their_decimals():
+    triangle = icr.Triangle.from_array([[0.10, 0.15], [0.12, np.nan]])
+    assert rows(triangle)[-1] == ["2001", "0.1200", ""]
+    assert rows(icr.ChainLadder().fit(triangle).predict())[-1] == ["total", "0.2700", "0.0600", "0.3300"]
+
+
+def test_a_forecast_of_counts_says_so():
+    triangle = icr.sample("raa")
+    counts = triangle.with_measure("reported_count", triangle.cumulative())
+    assert "numbers of claims" in repr(icr.ChainLadder(basis="reported_count").fit(counts).predict())
