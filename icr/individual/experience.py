@@ -73,7 +73,7 @@ class Experience:
         if not np.isfinite(error) or abs(shortfall) > max(UNBALANCED, 3 * error):
             raise MethodError(
                 "The pooled model's past reserves do not balance what has been paid since, as when claims never "
-                "settle. Use to_ultimate with pooled: false, or auto."
+                "settle. Use to_ultimate with pooled: false, or chain_ladder."
             )
 
     def levels(self, trusted: bool) -> tuple[dict[str, float], pd.DataFrame]:

@@ -63,7 +63,7 @@ class PooledModel:
         if followed < FEWEST_CLAIMS:
             raise MethodError(
                 f"Only {followed} claims were seen open before the valuation, and {FEWEST_CLAIMS} are needed. "
-                "Use chain_ladder, or auto."
+                "Use to_ultimate with pooled: false, or chain_ladder."
             )
         encoding, rows = Encoding.fit(claims, snapshots, drift)
         latest, live = rows.take(np.arange(snapshots.n_latest)), snapshots.claim[: snapshots.n_latest]

@@ -32,7 +32,7 @@ POOR_RECORD = 3.0
 FAR = 0.25
 # This is added to every hindsight error, since a smaller gap between two says little.
 LUCK = 0.05
-LEARNED, ALLOCATION = "to_ultimate", "to_ultimate by age"
+LEARNED, ALLOCATION, TUNED = "to_ultimate", "to_ultimate by age", "tuned_chain_ladder"
 
 
 @dataclass(kw_only=True, eq=False)
@@ -161,8 +161,9 @@ def _triangle_candidates(data: Data, alone: bool) -> dict[str, tuple[Method, flo
     if triangle.premium is not None:
         candidates |= {f"cape_cod on {b}": (CapeCod.from_params({"basis": b, "decay": 0.75}), priors[b]) for b in bases}
     if data.grid.width in TUNED_WIDTHS and "paid" in bases:
-        # It helps here, and not beside a learned model: see docs/accuracy.md.
-        candidates["tuned_chain_ladder"] = (TunedChainLadder(), sum(prior for _, prior in candidates.values()) / 2)
+        # It helps here, and not beside a learned model: see docs/accuracy.md. One-sided exclusions would bias it.
+        tuned = TunedChainLadder(exclusions=["none", "high_low", "iqr", "rnn"])
+        candidates[TUNED] = (tuned, sum(prior for _, prior in candidates.values()) / 2)
     return candidates
 
 

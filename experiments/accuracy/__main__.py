@@ -1,0 +1,60 @@
+"""Write the tables of docs/accuracy.md: ``python -m experiments.accuracy [PART ...]``, all parts by default."""
+
+import argparse
+from collections.abc import Callable
+
+from experiments import books
+from experiments.accuracy import claims, companies
+from experiments.accuracy.methods import CLAIM_LEVEL, RIVALS, WITH_TUNED, WITHOUT_TUNED
+from experiments.accuracy.tables import BIAS, KS, PER_CLAIM, RANGE, SECONDS, WHOLE, errors
+from experiments.common import hardware, publish
+
+PAGE = "accuracy.md"
+
+
+def splice_year() -> None:
+    outcomes = claims.outcomes(books.splice(), RIVALS | CLAIM_LEVEL)
+    publish(PAGE, "splice-year", errors(outcomes, BIAS | WHOLE | PER_CLAIM | RANGE | SECONDS))
+    publish(PAGE, "machine", f"Times are for one core of this machine: {hardware()}.")
+
+
+def splice_quarter() -> None:
+    outcomes = claims.outcomes(books.splice("quarter"), RIVALS | CLAIM_LEVEL)
+    publish(PAGE, "splice-quarter", errors(outcomes, BIAS | WHOLE | PER_CLAIM | RANGE | SECONDS))
+
+
+def swiss() -> None:
+    publish(PAGE, "swiss", errors(claims.outcomes(books.swiss(), RIVALS | CLAIM_LEVEL), BIAS | RANGE | SECONDS))
+
+
+def schedule_p() -> None:
+    outcomes = companies.outcomes(books.schedule_p(), RIVALS | CLAIM_LEVEL)
+    for block, study in (("meyers", "meyers_2019"), ("kuo", "deeptriangle")):
+        publish(PAGE, block, errors(outcomes[outcomes["segment"].isin(books.published_segments(study))], KS, ".3f"))
+
+
+def development() -> None:
+    outcomes = claims.outcomes(books.life_cycles(), RIVALS | WITH_TUNED)
+    publish(PAGE, "life-cycle", errors(outcomes, BIAS | RANGE))
+    squares = books.schedule_p()
+    chosen = squares.take([squares.segments.index(name) for name in companies.development_segments(squares)])
+    publish(PAGE, "alone", errors(companies.one_at_a_time(chosen, RIVALS | WITHOUT_TUNED), KS, ".3f"))
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    part.__name__.replace("_", "-"): part for part in (splice_year, splice_quarter, swiss, schedule_p, development)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.accuracy", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    chosen = parser.parse_args().parts or list(PARTS)
+    if strange := [name for name in chosen if name not in PARTS]:
+        parser.error(f"There is no part {strange[0]}. Choose from: {', '.join(PARTS)}.")
+    for name in chosen:
+        PARTS[name]()
+
+
+if __name__ == "__main__":
+    main()
