@@ -25,6 +25,7 @@ class RandomForest(Learner):
 
     trees: how many.
     min_leaf: the fewest rows in a leaf.
+    min_split: the fewest rows in a node that is split.
     max_features: the inputs tried at a split: a whole number, or a share such as 0.5.
     max_rows: the most rows that one tree draws; null for as many as there are.
     """
@@ -33,6 +34,7 @@ class RandomForest(Learner):
 
     trees: PositiveCount = 50
     min_leaf: PositiveCount = 5
+    min_split: Annotated[int, Field(ge=2)] = 2
     max_features: PositiveCount | Share = 0.5
     max_rows: PositiveCount | None = 2000
 
@@ -51,10 +53,11 @@ class RandomForest(Learner):
             rows, row_weights = np.arange(len(x)), weights
             if self.splitter == "best" or n_draws < len(x):
                 rows, counts = np.unique(np.searchsorted(bounds[:-1], random.random(n_draws)), return_counts=True)
-                row_weights = counts * root[rows]
+                row_weights = root[rows] * counts
             tree = DecisionTreeRegressor(
                 splitter=self.splitter,
                 min_samples_leaf=self.min_leaf,
+                min_samples_split=self.min_split,
                 max_features=tried,
                 random_state=int(random.integers(2**31)),
             )

@@ -22,14 +22,14 @@ def scaled_conjugate_gradient(cost: Callable[[Floats], tuple[float, Floats]], st
     for k in range(1, iterations + 1):
         if r @ r < 1e-20:
             break
-        length = p @ p
+        length = float(p @ p)
         if success:
             sigma = _SIGMA / np.sqrt(length)
-            curvature = p @ (cost(w + sigma * p)[1] + r) / sigma
+            curvature = float(p @ (cost(w + sigma * p)[1] + r) / sigma)
         if curvature + damping * length <= 0:
             damping = -2 * curvature / length
         delta = curvature + damping * length
-        mu = p @ r
+        mu = float(p @ r)
         trial = w + mu / delta * p
         trial_value, gradient = cost(trial)
         # The actual fall in cost over the fall that the quadratic promised.

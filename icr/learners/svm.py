@@ -39,7 +39,7 @@ class SVM(Learner):
         """(rows, landmarks); the inputs themselves for the linear kernel."""
         if self.kernel == "linear":
             return x
-        gamma = self.gamma or 0.5 / max(np.count_nonzero(self.x_factor_), 1)
+        gamma = self.gamma or 0.5 / max(int(np.count_nonzero(self.x_factor_)), 1)
         products = x @ self.landmarks_.T
         if self.kernel == "polynomial":
             return np.asarray((gamma * products + 1) ** self.degree)

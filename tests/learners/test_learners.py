@@ -154,3 +154,8 @@ def test_unfit_data_is_refused_with_a_remedy():
         make_learner("glm", {"family": "poisson"}).fit(X, Y)
     with pytest.raises(MethodError, match="learning_rate"):
         make_learner("mlp", {"solver": "backpropagation", "learning_rate": 50}).fit(X, Y)
+
+
+def test_a_node_below_min_split_is_a_leaf():
+    stumps = make_learner("extra_trees", {"trees": 1, "min_leaf": 1, "min_split": 600}).fit(X, Y)
+    assert len(np.unique(stumps.predict(X))) == 2
