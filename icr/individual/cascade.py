@@ -179,6 +179,12 @@ class _Cascade(ClaimMethod):
                 f"At {len(self.averaged_ages_)} of {self.width_ - 1} ages there were fewer than {self.min_claims} "
                 "claims to learn from, so a volume-weighted average stands in for the learner."
             )
+        last = claims.latest.open & (latest_age(claims) >= claims.grid.width - 1)
+        if held := claims.latest.case_reserve[last].sum():
+            notes.append(
+                f"This reserve has no tail. The open claims at the last age hold {held:,.0f} of case reserves, and "
+                "get no reserve here. Use to_ultimate or auto to run to settlement."
+            )
         if claims.grid.width > self.width_:
             notes.append(
                 f"The cascade was fitted on {self.width_} ages and projects nothing beyond them. "
