@@ -13,7 +13,8 @@ class LogModel:
     """E[amount] = ``level`` * offset * exp((x - ``centre``) @ ``slopes``).
 
     The slopes have normal priors, and come from the positive amounts' ratios to the offset by
-    quasi-Poisson likelihood, so that one huge claim cannot set them. The level makes the fitted sum equal the observed one, net of recoveries.
+    quasi-Poisson likelihood, so that one huge claim cannot set them. The level makes the fitted
+    sum equal the observed one, net of recoveries.
     """
 
     centre: Floats

@@ -8,7 +8,6 @@ from icr.core.arrays import Dates, Floats, Ints, random_stream
 from icr.core.claims import Claims, State
 from icr.core.errors import MethodError
 from icr.individual.closed_claims import latest_age, small_amount
-from icr.individual.features import FeatureEncoder
 from icr.individual.log_model import LogModel
 from icr.individual.sampling import sample_by_size, spread_out
 from icr.individual.snapshots import FEWEST_CLAIMS, Clock
@@ -39,14 +38,14 @@ class CaseModel:
     ratio: LogModel
 
     @classmethod
-    def fit(cls, claims: Claims, encoder: FeatureEncoder, trend: float, seed: int) -> "CaseModel":
+    def fit(cls, claims: Claims, features: Floats, trend: float, seed: int) -> "CaseModel":
         """Fit to finalised claims as they stood on earlier dates, in today's money by the yearly log ``trend``."""
         from scipy.special import logit
         from sklearn.linear_model import LogisticRegression
 
         rows, known, later, weights = _records(claims, trend, seed)
         unit, bounds = small_amount(claims), np.quantile(known, [0, 0.99], axis=0)
-        x, estimate = _design(known, encoder.transform(claims, rows), unit), known[:, 0]
+        x, estimate = _design(known.clip(*bounds), features[rows], unit), known[:, 0]
         paying, prior = later != 0, np.full(x.shape[1], PRIOR_STD)
         pays = np.append(logit(paying.mean().clip(1e-9, 1 - 1e-9)), np.zeros(x.shape[1]))
         if 0 < paying.mean() < 1:

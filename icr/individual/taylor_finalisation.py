@@ -68,7 +68,7 @@ def _baseline(risk: Floats, lasted: Ints, closed: Bools, n_steps: int) -> Floats
     def from_the_end(amounts: Floats | None) -> Floats:
         return np.asarray(sum_by((lasted,), amounts, (n_steps,))[::-1].cumsum()[::-1])
 
-    at_risk, risk_sum, later_closings = from_the_end(None), from_the_end(risk), from_the_end(closed * 1.0)
+    at_risk, risk_sum, later_closings = from_the_end(None), from_the_end(risk), from_the_end(closed.astype(np.float64))
     share = divide(sum_by((lasted[closed],), None, (n_steps,)), at_risk, 0.0)
     hazard = -np.log1p(-share.clip(max=0.999)) * divide(at_risk, risk_sum, 0.0)
     tail = int(np.flatnonzero(later_closings >= min(TAIL_CLOSINGS, later_closings[0]))[-1])

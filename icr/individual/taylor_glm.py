@@ -23,11 +23,17 @@ from icr.individual.taylor_paids import Lives, PaidsModel
 Pricer = Callable[[Floats, Ints], Floats]
 
 MOST_LEVELS = 12
+FEW_EXTREMES = 5
 # Where open claims have been paid more than this share of their expected sizes, what is left is a
 # small difference of large numbers, and the paids model is not used.
 MOST_PAID = 2 / 3
 # No single claim is taken to have less than this share of its expected size to come.
 LEAST_LEFT = 0.05
+
+
+def _range(features: Floats) -> Floats:
+    """(2, inputs) each column's least and greatest value, but for the few most extreme."""
+    return np.sort(features, axis=0)[[FEW_EXTREMES, -1 - FEW_EXTREMES]]
 
 
 @dataclass(kw_only=True, eq=False)
@@ -54,17 +60,25 @@ class TaylorGLM(ClaimMethod):
             )
         self.encoder_, self.closed_ = FeatureEncoder.fit(claims, MOST_LEVELS), ClosedClaims.fit(claims)
         self.has_case_reserves_ = claims.has_case_reserves
-        lives, features = Lives.of(claims), self.encoder_.transform(claims, np.arange(len(claims)))
+        self.range_ = _range(self.encoder_.transform(claims, np.flatnonzero(closed)))
+        lives, features = Lives.of(claims), self._features(claims)
         self.paids_ = PaidsModel.fit(claims, lives, features, self.seed)
         if self.case_weight > 0:
-            self.case_ = CaseModel.fit(claims, self.encoder_, self.paids_.trend, self.seed)
+            self.case_ = CaseModel.fit(claims, features, self.paids_.trend, self.seed)
         if self.case_weight < 1:
             self.finalisation_ = Finalisation.fit(self.finalisation, features, lives.lasted, closed, self.seed)
+
+    def _features(self, claims: Claims) -> Floats:
+        """(claims, inputs), held within the finalised claims' range and with long tails drawn in.
+
+        A log link runs away on a skewed quantity, such as a sum insured.
+        """
+        return np.asarray(np.arcsinh(self.encoder_.transform(claims, np.arange(len(claims))).clip(*self.range_)))
 
     def _project(self, claims: Claims) -> Projection:
         require_status(claims, "taylor_glm")
         require_like_case_reserves(claims, self.has_case_reserves_)
-        rows, features = np.flatnonzero(claims.latest.open), self.encoder_.transform(claims, np.arange(len(claims)))
+        rows, features = np.flatnonzero(claims.latest.open), self._features(claims)
         x = np.hstack([describe(claims, rows, claims.valuation, claims.state(rows, claims.valuation)), features[rows]])
         known, static = slice(len(SOURCES)), slice(len(SOURCES), None)
         models: dict[str, tuple[Floats, Pricer]] = {}

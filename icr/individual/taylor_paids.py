@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icr.core.arrays import Dates, Floats, Ints, divide, random_stream, sum_by
+from icr.core.arrays import Dates, Floats, Ints, divide, random_stream
 from icr.core.claims import Claims
 from icr.individual.ibnr import unreported_counts
 from icr.individual.log_model import LogModel
@@ -19,6 +19,8 @@ TIME_KNOTS = (0, 0.1, 0.3, 0.7, 1.2, 2, 3, 4, 5, 6, 7, 8)
 TIME_STD, TREND_STD, DURATION_STD, FEATURE_STD = 0.4, 0.05, 1.0, 0.5
 MOST_CLAIMS = 30_000
 FEW_CLAIMS = 15
+# The share of the duration's slope that goes on past all but the FEW_CLAIMS longest.
+DAMPING = 0.5
 FUTURE_POINTS = 24
 
 
@@ -73,8 +75,9 @@ def _design(time: Floats, years: Floats, own: Floats) -> Floats:
     return np.column_stack([ramps(lateness, TIME_KNOTS), lateness, years, own])
 
 
-def _duration(steps: Floats | Ints, per_year: float) -> Floats:
-    return np.asarray(np.log1p(steps / per_year))
+def _duration(steps: Floats | Ints, longest: float, per_year: float) -> Floats:
+    logs = np.log1p(steps / per_year)
+    return np.asarray(logs - (1 - DAMPING) * (logs - np.log1p(longest / per_year)).clip(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ class PaidsModel:
 
     Operational time is the share of an origin's claims, unreported ones included, that has closed.
     Claims are compared at like times, so it does no harm that only the quick ones have closed.
-    Sizes grow no further past ``latest_time`` and ``longest``, which few finalised claims reach.
+    Few finalised claims pass ``latest_time`` or ``longest``, so sizes stop growing at the one and slow at the other.
     """
 
     size: LogModel
@@ -105,7 +108,7 @@ class PaidsModel:
         limits = [float(np.sort(each)[-FEW_CLAIMS]) for each in (time, lives.lasted[closed])]
         kept, weights = sample_by_size(claims.latest.paid[closed], MOST_CLAIMS, random_stream(seed, "paids"))
         rows = closed[kept]
-        own = np.column_stack([_duration(lives.lasted[rows].clip(max=limits[1]), lives.per_year), features[rows]])
+        own = np.column_stack([_duration(lives.lasted[rows], limits[1], lives.per_year), features[rows]])
         x = _design(time[kept].clip(max=limits[0]), lives.ended[rows] / lives.per_year, own)
         prior = np.repeat([TIME_STD, TREND_STD, DURATION_STD, FEATURE_STD], [len(TIME_KNOTS), 1, 1, features.shape[1]])
         size = LogModel.fit(x, claims.latest.paid[rows], np.ones(len(rows)), weights, prior)
@@ -182,9 +185,6 @@ class Outlook:
         still_open[:, -1] = 0
         lasted = self.lasted[rows, None] + 0.5
         lifetime = lasted + (self.ahead[1:] + self.ahead[:-1]) / 2
-        own = (
-            self.slopes[0] * _duration(lifetime.clip(max=self.longest), self.per_year)
-            + (features @ self.slopes[1:])[:, None]
-        )
+        own = self.slopes[0] * _duration(lifetime, self.longest, self.per_year) + (features @ self.slopes[1:])[:, None]
         expected = -np.diff(still_open) * self.sizes[self.cohort[rows]] * np.exp(own)
         return expected.sum(axis=1), (expected * lasted / lifetime).sum(axis=1)
