@@ -1,7 +1,7 @@
 """A recurrent network on claims' histories (Hochreiter and Schmidhuber 1997)."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -32,8 +32,6 @@ class LSTM(ClaimMethod):
     networks: how many are averaged. Each holds out other claims.
     max_claims: the most claims to learn from. Beyond that they are sampled, the large ones first.
     """
-
-    needs: ClassVar[str] = "claims, or many triangles"
 
     hidden: PositiveCount = 16
     epochs: PositiveCount = 40

@@ -94,7 +94,7 @@ class Inputs:
 
     @classmethod
     def fit(cls, history: History, rows: Ints, dates: Dates) -> "Inputs":
-        """Learn each summary's mean, deviation and range but for the extremes, which ``bounds`` holds, from these snapshots."""
+        """Learn ``bounds`` from these snapshots: each summary's mean, deviation, and 1% and 99% points."""
         claims, unit = history.claims, small_amount(history.claims)
         described = history.describe(rows, dates, claims.state(rows, dates), unit)
         x = np.column_stack(list(described.values()))

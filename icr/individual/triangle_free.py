@@ -61,7 +61,7 @@ class TriangleFree(ClaimMethod):
         rows, interval = np.nonzero(at_risk)
         kept, sampling = sample_by_size(snapshots.x[rows, 0], 5 * self.max_claims, random_stream(self.seed, "rows"))
         rows, interval = rows[kept], interval[kept]
-        closes = 1.0 - snapshots.unsettled[rows, interval]
+        closes = (~snapshots.unsettled[rows, interval]).astype(np.float64)
         # What follows a closing, such as a recovery, counts with the closing interval.
         remaining = snapshots.paid[:, ::-1].cumsum(axis=1)[:, ::-1]
         paid = np.where(closes, remaining[rows, interval], snapshots.paid[rows, interval])
@@ -113,9 +113,16 @@ class TriangleFree(ClaimMethod):
 
         future = payments(x)
         tables = shuffled_importance(lambda x, _: payments(x).sum(axis=1), x, self.inputs_.sources, future.sum(axis=1))
+        projection = self.clock_.projection(claims, self.closed_, rows, future)
+        notes = list(projection.notes)
         if self.ibnr and _has_exposure(claims):
-            tables["late_reports"] = late_reports(claims, self.cutoff).table
-        return replace(self.clock_.projection(claims, self.closed_, rows, future), tables=tables)
+            counts, tables["late_reports"] = late_reports(claims, self.cutoff)
+            if self.cutoff is not None:
+                notes.append(
+                    f"With cutoff, IBNR is for {counts.sum():,.0f} of the exposure table's rows, at one claim each. "
+                    f"The expected number of late claims is {late_reports(claims, None).counts.sum():,.0f}."
+                )
+        return replace(projection, notes=tuple(notes), tables=tables)
 
     def _unreported_counts(self, claims: Claims) -> Floats:
         if _has_exposure(claims):

@@ -81,7 +81,7 @@ def late_reports(claims: Claims, cutoff: float | None) -> LateReports:
     if cutoff is not None:
         expected = _expected_by_risk(claims, risks, late[of_risk])
         counted = earned(
-            risks.assign(exposure=divide(risks["exposure"] * (-np.expm1(-expected) >= cutoff), expected, 0))
+            risks.assign(exposure=divide(risks["exposure"] * (-np.expm1(-expected) >= cutoff), expected, 0.0))
         )
 
     counts = np.zeros((len(claims.keys), *shape[1:]))
