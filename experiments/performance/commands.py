@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import psutil
 
+from experiments.common import publish
+
 ICR = [sys.executable, "-m", "icr"]
 _NOT_INHERITED = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "MLFLOW_TRACKING_URI")
 
@@ -54,6 +56,14 @@ def _high_water_mark(pid: int) -> int:
     status = Path(f"/proc/{pid}/status")
     lines = status.read_text().splitlines() if status.exists() else []
     return sum(int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM"))
+
+
+def report(block: str, text: str, full_size: bool) -> None:
+    """Put a benchmark's section on the performance page; a trial at another size only prints it."""
+    if full_size:
+        publish("performance.md", block, text)
+    else:
+        print(text)
 
 
 def verdict(met: bool) -> str:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.common import hardware, markdown, publish
-from experiments.performance.commands import ICR, Measured, measure, verdict
+from experiments.common import hardware, markdown
+from experiments.performance.commands import ICR, Measured, measure, report, verdict
 from icr.runs.results import load_results
 from icr.runs.yaml_text import dump_yaml, parse_yaml
 
@@ -31,7 +31,7 @@ def run_book(claims: int, method: str) -> tuple[list[str], Measured]:
         return [
             f"{size}, {(folder / 'book.csv').stat().st_size / 1e6:,.0f} MB",
             f"{results.summary['error'].item():+.1%}",
-            f"{(folder / 'out/report.html').stat().st_size / 1e6:.1f} MB",
+            f"{(folder / 'out/report.html').stat().st_size / 1e3:,.0f} kB",
             f"{results.summary['seconds'].item():.0f} s",
             f"{measured.seconds:.0f} s",
             f"{measured.memory / 1e9:.2f} GB",
@@ -65,7 +65,7 @@ def main(claims: int = CLAIMS, method: str = "auto") -> None:
         "time is the whole command's with every default: reading, fitting, the back-test on the file's later rows, the "
         f"result files, the report, and a new MLflow store with the model. On {hardware()}.\n\n{markdown(table)}"
     )
-    publish("performance.md", "million", text)
+    report("million", text, (claims, method) == (CLAIMS, "auto"))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """From a CSV file of a million transactions to a reserve, and the time to start, beside chainladder-python."""
 
+import argparse
 import statistics
 import sys
 import tempfile
@@ -8,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from experiments.common import hardware, markdown, publish
-from experiments.performance.commands import ICR, measure, verdict
+from experiments.common import hardware, markdown
+from experiments.performance.commands import ICR, measure, report, verdict
 from icr.runs.results import load_results
 from icr.runs.yaml_text import dump_yaml
 from simulators import SIMULATORS
@@ -34,22 +35,22 @@ rows[dates[0]], rows[dates[1]] = rows[dates[0]].dt.start_time, rows[dates[1]].dt
 """
 
 
-def write_extract(folder: Path) -> None:
-    """A million transactions up to the end of 2019, of claims drawn at random from a slightly larger book."""
-    settings = {"claims_per_year": 15_000}
+def write_extract(folder: Path, transactions: int) -> None:
+    """So many transactions up to the end of 2019, of claims drawn at random from a slightly larger book."""
+    settings = {"claims_per_year": 0.015 * transactions}
     table = SIMULATORS["life_cycle"].model_validate(settings).simulate(1).table
     table = table[table["transaction_date"] <= "2019-12-31"]
     claims = table["claim_id"].to_numpy()
     order = np.random.default_rng(1).permutation(claims.max() + 1)[claims]
-    rows = np.sort(np.argsort(order, kind="stable")[:TRANSACTIONS])
-    if len(rows) < TRANSACTIONS:
+    rows = np.sort(np.argsort(order, kind="stable")[:transactions])
+    if len(rows) < transactions:
         raise ValueError(f"The book has only {len(rows):,} transactions.")
     table.iloc[rows].to_csv(folder / "claims.csv", index=False)
     data = {"path": "claims.csv", "cumulative": False, "grain": "quarter", "columns": COLUMNS}
     (folder / "run.yaml").write_text(dump_yaml({"data": data, "methods": ["chain_ladder"]}), encoding="utf-8")
 
 
-def main() -> None:
+def main(transactions: int = TRANSACTIONS, repeats: int = REPEATS) -> None:
     run = [*ICR, "run", "run.yaml", "--out", "out"]
     python = [sys.executable, "-c"]
     commands = {
@@ -63,10 +64,10 @@ def main() -> None:
     }
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_extract(folder)
+        write_extract(folder, transactions)
         megabytes = (folder / "claims.csv").stat().st_size / 1e6
         # The first round fills the file cache and creates the MLflow store, and is not counted.
-        first, *rounds = [{key: measure(each, folder) for key, each in commands.items()} for _ in range(REPEATS + 1)]
+        first, *rounds = [{key: measure(each, folder) for key, each in commands.items()} for _ in range(repeats + 1)]
         reserve = load_results(folder / "out").summary["reserve"].item()
     for peer in ("peer", "tuned peer"):
         np.testing.assert_allclose(reserve, float(first[peer].output), rtol=1e-9)
@@ -88,14 +89,18 @@ def main() -> None:
     table = pd.DataFrame(rows, columns=["icr", "Time", "pandas and chainladder-python", "Time", "Ratio", "Target"])
     text = (
         "## From a file to a reserve\n\n"
-        f"A quarterly chain ladder on a CSV file of {TRANSACTIONS:,} transactions ({megabytes:.0f} MB). Each time is "
-        f"that of a whole command in a fresh process, imports included: the median of {REPEATS} taken in turns, on "
+        f"A quarterly chain ladder on a CSV file of {transactions:,} transactions ({megabytes:.0f} MB). Each time is "
+        f"that of a whole command in a fresh process, imports included: the median of {repeats} taken in turns, on "
         f"{hardware()}. The reserves agree to nine digits. The peer only prints its reserve; icr also checks and "
         "hashes the file and writes the result tables. The peer has no report and no tracking, so the first row is "
         f"the like-for-like one.\n\n{markdown(table)}"
     )
-    publish("performance.md", "start-up", text)
+    report("start-up", text, (transactions, repeats) == (TRANSACTIONS, REPEATS))
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--transactions", type=int, default=TRANSACTIONS)
+    parser.add_argument("--repeats", type=int, default=REPEATS)
+    options = parser.parse_args()
+    main(options.transactions, options.repeats)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.common import hardware, markdown, publish
-from experiments.performance.commands import ICR, measure, verdict
+from experiments.common import hardware, markdown
+from experiments.performance.commands import ICR, measure, report, verdict
 from icr.runs.results import load_results
 from icr.runs.yaml_text import dump_yaml
 
@@ -51,7 +51,7 @@ def main(replications: int = REPLICATIONS) -> None:
         "off. The time is the whole command's, with the start of the workers and the writing of the results, on "
         f"{hardware()}. The two summaries are equal in every digit.\n\n{markdown(table)}"
     )
-    publish("performance.md", "workers", text)
+    report("workers", text, replications == REPLICATIONS)
 
 
 if __name__ == "__main__":
