@@ -27,7 +27,7 @@ def predict_command(
     piped = out is None and not output.is_terminal
     console = errors if piped else output
     title = f"{model.card['name']}, fitted at {model.card['valuation']}: reserves at {forecast.valuation}"
-    show(forecast.summary().tail(_ROWS_ON_A_TERMINAL), title, console=console)
+    show(forecast.summary().tail(_ROWS_ON_A_TERMINAL), title, console=console, spare=["ultimate", "paid"])
     for note in forecast.notes:
         say(f"Note: {note}", "dim", console)
     for message in [*messages, *(f"segment {name}: {reason}" for name, reason in forecast.failures.items())]:

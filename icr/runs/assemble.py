@@ -1,6 +1,5 @@
 """The result files, put together from the pieces of a run's tasks, one piece in memory at a time."""
 
-import re
 import shutil
 from collections import defaultdict
 from contextlib import ExitStack
@@ -13,13 +12,8 @@ from icr.evaluation.scores import score_table
 from icr.runs.csv_files import csv_bytes, csv_header, csv_rows, to_arrow
 from icr.runs.folder import Folder
 from icr.runs.pieces import read_table
-from icr.runs.results import COLUMNS, CONFIG_FILE, Results
+from icr.runs.results import COLUMNS, CONFIG_FILE, Results, file_name
 from icr.runs.yaml_text import dump_yaml
-
-
-def file_name(text: str) -> str:
-    """A user's name for something, in the characters that every file system and MLflow accept."""
-    return re.sub(r"[^\w-]+", "_", text).strip("_")[:80] or "_"
 
 
 def assemble(

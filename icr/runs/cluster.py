@@ -52,8 +52,11 @@ def run_on_cluster(plan: Plan, tasks: list[Task], address: str, starting: Callab
                 f"Several workers in turn died on {plan.label(running[future])}, most often for lack of memory. "
                 "Raise their --memory-limit."
             ) from None
-        except ImportError as error:
-            raise RunError(f"A worker cannot run icr ({error}). Install the same icr on every machine.") from None
+        except (ImportError, AttributeError, RuntimeError) as error:
+            reason = str(error).partition(". ")[0]
+            raise RunError(
+                f"The cluster cannot run the tasks ({reason}). Install the same icr for its scheduler and workers."
+            ) from None
         except (CancelledError, OSError) as error:
             raise RunError(f"The scheduler at {address} was lost ({type(error).__name__}).") from None
 

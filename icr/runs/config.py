@@ -14,6 +14,7 @@ from icr.core.errors import InputError, unknown
 from icr.core.method import Method
 from icr.core.periods import MONTHS, Grain
 from icr.runs.names import METHODS, build_method, method_class
+from icr.runs.results import file_name
 from icr.runs.validation import validate
 from icr.runs.yaml_text import read_yaml
 
@@ -127,6 +128,9 @@ def load_config(source: ConfigLike, overrides: Mapping[str, Any] | None = None) 
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"Two methods are called '{name}'. Give each its own: {{method: ..., name: ...}}.")
+        alike = [other for other in names if other != name and file_name(other) == file_name(name)]
+        if alike and isinstance(keys.tracking, Tracking) and keys.tracking.registry:
+            raise InputError(f"'{name}' and '{alike[0]}' would be registered as one model. Rename one of them.")
     if keys.headline is not None and keys.headline not in names:
         raise unknown("headline", keys.headline, names)
     if keys.finance is None:

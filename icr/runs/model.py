@@ -52,6 +52,9 @@ class Model:
             valuation = self.card["valuation"] if same else data.valuation
         known = data.as_of(valuation)
         _warn_of_stale_keys(known, DataSpec.parse(keys))
+        if known.valuation < np.datetime64(fitted := self.card["valuation"]):
+            message = f"The model learnt from data up to {fitted}, so its reserve at {known.valuation} has hindsight."
+            warnings.warn(f"{message} For a back-test, use `icr run --valuation`.", DataWarning, stacklevel=2)
         if self.card["grain"] and isinstance(known, Claims):
             known = known.with_grain(self.card["grain"])
         return self.method.predict(known)

@@ -1,6 +1,7 @@
 """The files of a result folder, their columns, and how they are read back."""
 
 import os
+import re
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -38,6 +39,11 @@ COLUMNS = {
 }
 _TEXT = ["name", "segment", "valuation", "origin", "period", "age", "claim", "measure", "note", "kind", "message"]
 _TYPES = dict.fromkeys(_TEXT, "string") | {"replication": "int64", "outcomes": "int64", "open": "bool"}
+
+
+def file_name(text: str) -> str:
+    """A user's name for something, in the characters that every file system and MLflow accept."""
+    return re.sub(r"[^\w-]+", "_", text).strip("_")[:80] or "_"
 
 
 def column_types(columns: Iterable[str]) -> dict[str, str]:

@@ -20,12 +20,12 @@ import icr
 from icr.core.claims import Claims
 from icr.core.errors import InputError, MethodError
 from icr.core.periods import last_day
-from icr.runs.assemble import assemble, file_name
+from icr.runs.assemble import assemble
 from icr.runs.caught import caught_warnings
 from icr.runs.config import Config, ConfigLike, load_config
 from icr.runs.errors import RunError, RunWarning, TrackingError
 from icr.runs.folder import PREVIOUS, Folder
-from icr.runs.results import FORMAT, Results
+from icr.runs.results import FORMAT, Results, file_name
 from icr.runs.rows import triangle_rows
 from icr.runs.sources import Book, Simulated, Source, open_source
 from icr.runs.store import probe, tracking_uri

@@ -14,7 +14,7 @@ from icr.core.errors import InputError, unknown
 from icr.core.method import Data
 from icr.core.periods import Calendar
 from icr.io.exposure import read_exposure
-from icr.io.read import read_with_rows
+from icr.io.read import read_data, read_with_rows
 from icr.io.samples import sample
 from icr.io.spec import DataSpec
 from icr.runs.config import plain
@@ -111,7 +111,7 @@ class File(Source):
     spec: DataSpec
 
     def load(self, replication: int = 1) -> Book:
-        data = read_with_rows(None, self.spec).data
+        data = read_data(None, self.spec)
         reading = {key: value for key, value in self.resolved().items() if key != "path"}
         return Book(data, data.valuation, reading)
 

@@ -223,12 +223,12 @@ def _instance(path: str, state: dict[str, Any]) -> Any:
         raise InputError(f"The model names {path}, which is not one of icr's classes, so it is not loaded.")
     if issubclass(cls, tuple | BaseModel):
         return cls(**state)
-    known = {each.name: each for each in fields(cls)}
+    known = {each.name: each for each in fields(cls)}  # type: ignore[arg-type]
     for attribute in state:
         # Ignoring a parameter of a later release would give another reserve without a word.
         if attribute.startswith("__") or not (attribute in known or attribute.endswith("_")):
             raise InputError(f"The model sets {attribute} of {name}, which this icr does not know. Upgrade icr.")
-    instance: Any = object.__new__(cls)  # type: ignore[arg-type]
+    instance: Any = object.__new__(cls)
     # A parameter that was added after the model was stored takes its default.
     defaults = {each.name: each.default_factory() for each in known.values() if each.default_factory is not MISSING}
     for attribute, value in (defaults | state).items():

@@ -11,13 +11,12 @@ from typing import Any
 import pandas as pd
 
 from icr.core.segments import TOTAL
-from icr.runs.assemble import file_name
 from icr.runs.config import Tracking
 from icr.runs.csv_files import csv_bytes
 from icr.runs.errors import TrackingError
 from icr.runs.folder import OUTPUTS, Folder
 from icr.runs.pyfunc import log_model
-from icr.runs.results import Results
+from icr.runs.results import Results, file_name
 from icr.runs.store import connect, quiet_mlflow, shown, sqlite_file, tracking_uri
 
 MARK = "icr.mark"

@@ -8,6 +8,7 @@ import argparse
 import io
 import json
 import shutil
+import warnings
 from contextlib import chdir
 from functools import cache
 from pathlib import Path
@@ -15,7 +16,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from icr.core.errors import DataWarning
 from icr.runs.config import load_config
+from icr.runs.model import load_model
 from icr.runs.results import COLUMNS
 from icr.runs.sources import open_source
 from icr.runs.stored import FORMAT
@@ -137,8 +140,7 @@ def _write_data():
 
 
 def main():
-    from icr.runs.model import load_model
-
+    warnings.simplefilter("ignore", DataWarning)
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--all", action="store_true")
     if parser.parse_args().all:

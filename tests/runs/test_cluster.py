@@ -59,6 +59,17 @@ def test_a_cluster_gives_the_local_numbers_whatever_it_loses(
     assert_same_numbers(run(study, "out", resume=True, jobs=1), unbroken)
 
 
+def test_a_cluster_without_icr_is_named_as_such(genins, start, free_port, tmp_path, monkeypatch):
+    (bare := tmp_path / "bare").mkdir()
+    (bare / "icr.py").write_text("raise ImportError")
+    address = f"tcp://127.0.0.1:{free_port}"
+    start("dask", "scheduler", "--port", free_port, *LOOPBACK, cwd=bare)
+    start("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK, cwd=bare)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 180)
+    with pytest.raises(RunError, match="Install the same icr"):
+        run(genins, scheduler=address)
+
+
 def test_a_scheduler_that_is_not_there_is_bad_input(genins, dead_socket, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
     with pytest.raises(InputError, match="No Dask scheduler answers"):

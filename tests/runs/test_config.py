@@ -42,6 +42,10 @@ def test_the_shipped_configs_are_valid_and_so_are_their_resolved_forms(path):
         ({"methods": [{"method": "blend", "methods": [1]}]}, "Unknown method '1'"),
         ({"methods": [{"method": "blend", "methods": [{"method": "mack", "grain": "year"}]}]}, "Unknown parameter"),
         ({"tracking": {"models": False, "registry": True}}, "registry needs models"),
+        (
+            {"methods": ["mack", {"method": "odp", "name": "mack+"}], "tracking": {"registry": True}},
+            "registered as one model",
+        ),
         ({"data": "genins"}, "data holds keys"),
         ({"data": {"file": "x.csv"}}, "Did you mean 'path'"),
         ({"methods": [3]}, "Unknown method '3'"),

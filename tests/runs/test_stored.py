@@ -164,6 +164,10 @@ class TestExtracts:
         assert (str(later.valuation), later.grid.n_origins) == ("2019-12-31", 5)
         assert later.paid.sum() == pytest.approx(extracts[2019]["paid"].sum())
 
+    def test_a_valuation_before_the_fit_is_said_to_have_hindsight(self, portfolio, extracts):
+        with pytest.warns(DataWarning, match="at 2017-12-31 has hindsight"):
+            self.model(portfolio, extracts[2018], "2018-12-31").forecast(extracts[2018], 2017)
+
     def test_the_runs_keys_never_cut_a_later_one_silently(self, portfolio, extracts):
         with pytest.warns(DataWarning, match="origins up to 2018-12-31"):
             self.model(portfolio, extracts[2018], "2018-12-31", origins=[2015, 2018]).forecast(extracts[2019])
@@ -180,10 +184,14 @@ class TestExtracts:
     def test_a_model_brings_its_exposure_where_the_file_is_out_of_reach(self, portfolio, extracts):
         portfolio.exposure.to_csv("own.csv", index=False)
         model = self.model(portfolio, extracts[2019], "2019-12-31", exposure={"path": "own.csv"})
-        model = Model(BornhuetterFerguson(loss_ratio=0.7).fit(read(extracts[2019], **model.card["reading"])), model.card)
+        model = Model(
+            BornhuetterFerguson(loss_ratio=0.7).fit(read(extracts[2019], **model.card["reading"])), model.card
+        )
         own = model.forecast(extracts[2019]).reserve
         Path("own.csv").unlink()
         with pytest.warns(DataWarning, match="own.csv is not here"):
             assert model.forecast(extracts[2019]).reserve == own
         portfolio.exposure.assign(premium=lambda rows: rows["premium"] * 2).to_csv("later.csv", index=False)
-        assert model.forecast(extracts[2019], overrides={"data.exposure.path": "later.csv"}).reserve == pytest.approx(2 * own)
+        assert model.forecast(extracts[2019], overrides={"data.exposure.path": "later.csv"}).reserve == pytest.approx(
+            2 * own
+        )
