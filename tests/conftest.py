@@ -20,3 +20,19 @@ def benchmark_data():
     if not (DATA / "baselines.csv").exists():
         pytest.skip("The benchmark data is not here. Point ICR_DATA at it.")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def life_cycle():
+    """Makes simulated claims with their run-off, from the simulator's parameters."""
+    import icr
+    from simulators import LifeCycle
+
+    def make(seed=1, **params):
+        book = LifeCycle(**params).simulate(seed)
+        origins = [str(book.first_origin), str(book.valuation)]
+        return icr.read(
+            book.table, cumulative=False, columns=book.columns, origins=origins, valuation=str(book.horizon)
+        )
+
+    return make

@@ -31,7 +31,7 @@ def _outcomes(book: Book, methods: Entries) -> pd.DataFrame:
     warnings.simplefilter("ignore")
     claims = book.load()
     known = claims.as_of(book.valuation)
-    rows = []
+    rows: list[dict[str, Any]] = []
     # auto goes first, so that its time includes the work that later methods share.
     for name in sorted(methods, key=lambda name: name != AUTO):
         if name == INCURRED and not known.has_case_reserves:

@@ -31,7 +31,7 @@ def development_segments(squares: Triangle) -> list[str]:
     """The triangles that are in neither published set, and had paid something on every origin by the valuation."""
     known = squares.as_of(VALUATION)
     published = {*published_segments("meyers_2019"), *published_segments("deeptriangle")}
-    paying = (known.latest_diagonal() > 0).all(axis=1)
+    paying = known.latest_diagonal().min(axis=1) > 0
     return [name for name, pays in zip(known.segments, paying, strict=True) if pays and name not in published]
 
 

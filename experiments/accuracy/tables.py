@@ -1,6 +1,6 @@
 """Outcomes as the tables of docs/accuracy.md."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 
@@ -34,7 +34,7 @@ SECONDS = {"Seconds": _mean("seconds", ".1f")}
 KS = {"KS": _ks}
 
 
-def errors(outcomes: pd.DataFrame, columns: dict[str, Column], form: str = ".1%") -> pd.DataFrame:
+def errors(outcomes: pd.DataFrame, columns: Mapping[str, Column], form: str = ".1%") -> pd.DataFrame:
     """A row per method: its mean absolute error by group and in all, then the other ``columns``.
 
     Where a method refused some of the data, the row says how much it covers.

@@ -15,7 +15,7 @@ Dates = NDArray[np.datetime64]
 def divide(numerator: ArrayLike, denominator: ArrayLike, default: float = np.nan) -> Floats:
     """Divide, giving ``default`` where the denominator is zero."""
     top, bottom = np.asarray(numerator, dtype=float), np.asarray(denominator, dtype=float)
-    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), default)
+    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), default, dtype=float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
 

@@ -207,7 +207,7 @@ class AcrossSegments:
             misses += (weight * np.array([scores.clip(max=6), np.ones_like(scores)])).sum(axis=-1)
             due = grid.diagonal == age
             ultimates[:, due] += (fitted + np.abs(fitted) * model.factors[age, :, None])[:, due]
-        model.volatility[:] = 1.25 * (misses[0] + 6 * divide(*misses.sum(axis=1), 1.0)) / (misses[1] + 6)
+        model.volatility[:] = 1.25 * (misses[0] + 6 * divide(misses[0].sum(), misses[1].sum(), 1.0)) / (misses[1] + 6)
         return model
 
     def _balance(self, triangle: Triangle, age: int, line: Ints, targets: Floats, weight: Floats) -> None:

@@ -19,6 +19,7 @@ from icr.core.triangle import Triangle
 from icr.individual import timing
 from icr.individual.claim_tables import claims_table, with_furthest
 from icr.individual.distribution import Risks, Spread, simulate
+from icr.individual.features import codes_in, notes_on_new_codes
 from icr.individual.ibnr import Severity, unreported_counts
 from icr.individual.inflation import Measured, with_inflation
 from icr.individual.risks import claim_risks, triangle_risks
@@ -92,6 +93,7 @@ class ClaimMethod(Method):
 
     def _fit(self, data: Data) -> None:
         self._check(data)
+        self.codes_ = codes_in(data) if isinstance(data, Claims) else {}
         self._fit_claims(data if isinstance(data, Claims) else rows_as_claims(data))
 
     def _predict(self, data: Data) -> Forecast:
@@ -99,6 +101,9 @@ class ClaimMethod(Method):
         projection = self._project(claims) if isinstance(data, Claims) else self._project_rows(data, claims)
         reserves, rbns = _reported(claims, projection)
         ultimates, notes = claims.latest.paid + reserves, list(projection.notes)
+
+        if isinstance(data, Claims):
+            notes += notes_on_new_codes(data, self.codes_)
 
         severity = Severity.fit(claims, ultimates) if isinstance(data, Claims) else None
         counts, ibnr = np.zeros((*rbns.shape[:2], claims.grid.width)), None

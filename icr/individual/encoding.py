@@ -1,9 +1,10 @@
 """Claims' states as the inputs and the scale of a model of their reserves."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from icr.core.arrays import Dates, Floats, Ints
 from icr.core.claims import Claims, State
@@ -104,11 +105,13 @@ class Encoding:
             inputs["time to last age"] = np.sqrt(horizons)
             recent = np.expm1(inputs["paid in last year"]) + 0.1 * state.paid.clip(0) / self.unit
             size = 50 * self.unit * (1 + recent / 50) ** CONCAVITY
-        values = np.column_stack([*inputs.values(), self.features.transform(claims, rows)]).astype(np.float32)
+        values: NDArray[Any] = np.column_stack([*inputs.values(), self.features.transform(claims, rows)]).astype(
+            np.float32
+        )
         return [*inputs, *self.features.sources], values, size
 
     def _rows(self, claims: Claims, state: State, values: Floats, size: Floats, horizons: Floats) -> Rows:
-        inputs = np.ones((len(values), len(self.names) + 1), np.float32)
+        inputs: NDArray[Any] = np.ones((len(values), len(self.names) + 1), np.float32)
         inputs[:, :-1] = ((values - self.centre.astype(np.float32)) / self.spread.astype(np.float32)).clip(-4, 4)
         capped = np.minimum(size, self.cap)
         within = 1.0 if self.last_age is None else -np.expm1(-3 * horizons / self.last_age)

@@ -13,7 +13,7 @@ from icr.individual.distribution import Spread
 from icr.individual.live_claims import LiveClaims
 from icr.individual.smoothing import log_linear
 
-RECENT_YEARS = 2.1
+RECENT_YEARS = 1.3
 # Prior standard deviations of the level: over all the past, with and without case reserves, and by segment.
 CASE_STD, NO_CASE_STD, SEGMENT_STD = 0.03, 0.15, 0.1
 # Those of a recent change, each with its probability: most books have changed little, and some much.
@@ -80,13 +80,13 @@ class Experience:
         """A factor for each segment's reserves, and the table of the checks behind it.
 
         Past reserves should have covered what was paid since. Each shortfall is credited as far as
-        its standard error allows: first the whole past's, then the last two years', which carries
+        its standard error allows: first the whole past's, then the last year's, which carries
         a calendar effect forward, then each segment's.
         """
         ago, level, checks = self.snapshots.years_ago, 1.0, []
         for name, chosen, power, prior, most in (
             ("whole past", ago > 0, 1.0, {CASE_STD if trusted else NO_CASE_STD: 1.0}, 1.0),
-            ("last two years", (ago > 0) & (ago < RECENT_YEARS), 1.5, RECENT_STD, MOST_CREDIBLE),
+            ("last year", (ago > 0) & (ago < RECENT_YEARS), 1.5, RECENT_STD, MOST_CREDIBLE),
         ):
             [shortfall], [error] = self._shortfall(chosen, power, level)
             credibility = min(_credibility(shortfall, error, prior), most)

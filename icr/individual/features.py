@@ -7,9 +7,10 @@ import pandas as pd
 
 from icr.core.arrays import Floats, Ints
 from icr.core.claims import Claims
-from icr.core.errors import InputError
+from icr.core.errors import InputError, some
 
 MOST_LEVELS = 24
+MOST_REMEMBERED = 500
 
 
 def _columns(claims: Claims) -> dict[str, pd.Series]:
@@ -20,6 +21,27 @@ def _columns(claims: Claims) -> dict[str, pd.Series]:
             codes, levels = pd.factorize(claims.keys[name].astype(str), sort=True)
             columns[str(name)] = pd.Series(pd.Categorical.from_codes(codes[claims.segment], levels))
     return columns
+
+
+def codes_in(claims: Claims) -> dict[str, list[str]]:
+    """The values that each coded feature takes, unless it has very many."""
+    coded = {str(name): column.dropna() for name, column in claims.features.select_dtypes(exclude="number").items()}
+    values = {name: sorted(map(str, column.unique())) for name, column in coded.items()}
+    return {name: codes for name, codes in values.items() if len(codes) <= MOST_REMEMBERED}
+
+
+def notes_on_new_codes(claims: Claims, known: dict[str, list[str]]) -> list[str]:
+    """A note for each feature with values that the fit did not see, as when a column has been recoded."""
+    notes = []
+    for name in (name for name in known if name in claims.features):
+        counts = claims.features[name].value_counts()
+        new = counts[(counts > 0) & ~counts.index.astype(str).isin(known[name])]
+        if len(new):
+            notes.append(
+                f"{new.sum():,} claims have a {name} that the fit did not see ({some(new.index)}), and are treated "
+                "as having none. Recode them, or fit again."
+            )
+    return notes
 
 
 @dataclass(frozen=True, eq=False)

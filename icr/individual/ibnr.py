@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from icr.core.arrays import Floats, Ints, divide
+from icr.core.arrays import Floats, Ints, divide, sum_by
 from icr.core.claims import Claims
 from icr.core.exposure import earned_by_origin
 from icr.individual.smoothing import log_linear, ramps
@@ -131,7 +131,7 @@ class Severity:
         prior = [10.0, TREND_STD, *[TREND_CHANGE_STD] * bends.shape[1], *[DELAY_STD] * by_age.shape[1], DRIFT_STD]
         fitted = log_linear(
             np.column_stack([by_origin[cells // grid.width], by_age[cells % grid.width], drift.ravel()[cells]]),
-            np.bincount(cell, capped),
+            sum_by((cell,), capped, cells.shape),
             np.bincount(cell).astype(float),
             np.full(len(cells), 1 / max(float(capped.var()), 0.01)),
             np.array(prior),
@@ -139,7 +139,8 @@ class Severity:
         level = by_origin @ fitted[: by_origin.shape[1]]
         shape = np.exp(level[:, None] + by_age @ fitted[by_origin.shape[1] : -1] + drift * fitted[-1])
         own = shape[origin, age]
-        by_segment = divide(*(np.bincount(claims.segment, each, n_segments) for each in (ultimates, own)), 0.0)
+        actual, expected = (np.bincount(claims.segment, each, n_segments) for each in (ultimates, own))
+        by_segment = divide(actual, expected, 0.0)
         by_segment = (by_segment.clip(0) * counts + ultimates.mean().clip(0) / own.mean()) / (counts + 1)
         mean = by_segment[claims.segment] * own
         variation = float(divide(((ultimates - mean) ** 2).sum(), (mean**2).sum(), 0.0))

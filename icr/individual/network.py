@@ -6,6 +6,7 @@ are so small that NumPy trains them in less time than PyTorch takes to load.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def train(
     """
     single = np.float32
     hidden = random.normal(size=(inputs.shape[1], MEMBERS * HIDDEN)) / np.sqrt(inputs.shape[1])
-    arrays = [each.astype(single) for each in (hidden, np.zeros((MEMBERS, HIDDEN)), np.zeros(MEMBERS))]
+    arrays: list[Any] = [each.astype(single) for each in (hidden, np.zeros((MEMBERS, HIDDEN)), np.zeros(MEMBERS))]
     networks = Networks(*arrays)
     first, second = ([np.zeros_like(array) for array in arrays] for _ in range(2))
     batches = random.choice(len(inputs), (steps, BATCH), p=chance / chance.sum())

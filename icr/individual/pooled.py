@@ -31,7 +31,7 @@ FOLLOW_UP = 0.2
 # Tweedie powers, with case reserves and without.
 CASE_POWER, PAID_POWER = 2.0, 1.3
 # Weight decay is this over the number of claims, as a fixed prior would have it.
-DECAY = 4.0
+DECAY = 1.5
 # No claim has been followed beyond the oldest, so this share of the book's history is taken at its case reserves.
 OLDEST = 0.1
 

@@ -48,6 +48,7 @@ class ToUltimate(ClaimMethod):
             super()._fit(data)
             return
         self._check(data)
+        self.codes_ = {}
         if self.pooled and len(data.keys) >= FEWEST_SEGMENTS:
             self.model_: Any = AcrossSegments.fit(data, None if self.learner is None else self._learner)
         else:

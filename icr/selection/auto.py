@@ -121,7 +121,8 @@ class Auto(Method):
                 if name in ("importance", "balance", "drift")
             }
         lead = members[int(table["weight"].argmax())]
-        blended = blended.noting(*self.notes_, *lead.notes, **tables)
+        allocated = () if carrier is None else forecasts[carrier].notes
+        blended = blended.noting(*self.notes_, *lead.notes, *allocated, **tables)
         return with_furthest(with_inflation(blended, measured, self.past_inflation, self.future_inflation))
 
     def _weights(self, members: list[Forecast]) -> Floats:
