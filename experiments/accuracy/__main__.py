@@ -28,7 +28,8 @@ def swiss() -> None:
 
 
 def schedule_p() -> None:
-    outcomes = companies.outcomes(books.schedule_p(), RIVALS | CLAIM_LEVEL)
+    methods = {name: entry for name, entry in CLAIM_LEVEL.items() if name != "taylor_glm"}  # It refuses triangles.
+    outcomes = companies.outcomes(books.schedule_p(), RIVALS | methods)
     for block, study in (("meyers", "meyers_2019"), ("kuo", "deeptriangle")):
         publish(PAGE, block, errors(outcomes[outcomes["segment"].isin(books.published_segments(study))], KS, ".3f"))
 

@@ -10,6 +10,8 @@ import pandas as pd
 from icr.core.arrays import Bools, Floats, Ints, divide, sum_by
 from icr.core.claims import Claims
 from icr.core.errors import MethodError, some
+from icr.core.forecast import Forecast
+from icr.core.method import Data
 from icr.core.parameters import Fraction
 from icr.individual.base import ClaimMethod, Projection
 from icr.individual.closed_claims import ClosedClaims
@@ -31,6 +33,15 @@ MOST_PAID = 2 / 3
 LEAST_LEFT = 0.05
 
 
+def _single_claims(data: Data) -> Claims:
+    if not isinstance(data, Claims):
+        raise MethodError(
+            "taylor_glm learns from the order in which single claims close, which a triangle does not show. "
+            "Give a claims file, or use auto."
+        )
+    return data
+
+
 def _range(features: Floats) -> Floats:
     """(2, inputs) each column's least and greatest value, but for the few most extreme."""
     return np.sort(features, axis=0)[[FEW_EXTREMES, -1 - FEW_EXTREMES]]
@@ -49,6 +60,12 @@ class TaylorGLM(ClaimMethod):
 
     case_weight: Fraction = 0.5
     finalisation: Literal["cox", "aft"] = "cox"
+
+    def _fit(self, data: Data) -> None:
+        super()._fit(_single_claims(data))
+
+    def _predict(self, data: Data) -> Forecast:
+        return super()._predict(_single_claims(data))
 
     def _fit_claims(self, claims: Claims) -> None:
         require_status(claims, "taylor_glm")

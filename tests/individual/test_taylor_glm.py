@@ -100,3 +100,11 @@ def test_refusals_give_the_remedy():
         forecast(two_kinds().as_of(2014))
     with pytest.raises(MethodError, match="It needs 20"):
         forecast(paid_on_closing(per_year=2).as_of(2017))
+
+
+def test_triangles_are_refused_though_they_have_case_reserves():
+    triangle = KNOWN.triangle()
+    assert "incurred" in triangle.measures
+    for use in (TaylorGLM().fit, TaylorGLM(draws=0).fit(KNOWN).predict):
+        with pytest.raises(MethodError, match="Give a claims file"):
+            use(triangle)
