@@ -3,24 +3,35 @@
 import argparse
 from collections.abc import Callable
 
+import pandas as pd
+
 from experiments import books
 from experiments.accuracy import claims, companies
-from experiments.accuracy.methods import CLAIM_LEVEL, RIVALS, WITH_TUNED, WITHOUT_TUNED
+from experiments.accuracy.methods import CLAIM_LEVEL, INCURRED, RIVALS, WITH_TUNED, WITHOUT_TUNED
 from experiments.accuracy.tables import BIAS, KS, PER_CLAIM, RANGE, SECONDS, WHOLE, errors
 from experiments.common import hardware, publish
+from icr.core.periods import Grain
 
 PAGE = "accuracy.md"
 
 
+def _splice(grain: Grain) -> None:
+    outcomes = claims.outcomes(books.splice(grain), RIVALS | CLAIM_LEVEL)
+    # The incurred chain ladder is usually quoted whole, so that figure gets a row of its own.
+    incurred = outcomes[outcomes["method"] == INCURRED]
+    whole = incurred[["group"]].assign(method=f"{INCURRED}, with tail", error=incurred["whole_error"])
+    first = outcomes["method"].isin(RIVALS)
+    outcomes = pd.concat([outcomes[first], whole, outcomes[~first]], ignore_index=True)
+    publish(PAGE, f"splice-{grain}", errors(outcomes, BIAS | WHOLE | PER_CLAIM | RANGE | SECONDS))
+
+
 def splice_year() -> None:
-    outcomes = claims.outcomes(books.splice(), RIVALS | CLAIM_LEVEL)
-    publish(PAGE, "splice-year", errors(outcomes, BIAS | WHOLE | PER_CLAIM | RANGE | SECONDS))
+    _splice("year")
     publish(PAGE, "machine", f"Times are for one core of this machine: {hardware()}.")
 
 
 def splice_quarter() -> None:
-    outcomes = claims.outcomes(books.splice("quarter"), RIVALS | CLAIM_LEVEL)
-    publish(PAGE, "splice-quarter", errors(outcomes, BIAS | WHOLE | PER_CLAIM | RANGE | SECONDS))
+    _splice("quarter")
 
 
 def swiss() -> None:

@@ -162,7 +162,7 @@ def _triangle_candidates(data: Data, alone: bool) -> dict[str, tuple[Method, flo
     if triangle.premium is not None:
         candidates |= {f"cape_cod on {b}": (CapeCod.from_params({"basis": b, "decay": 0.75}), priors[b]) for b in bases}
     if data.grid.width in TUNED_WIDTHS and "paid" in bases:
-        # It helps here, and not beside a learned model: see docs/accuracy.md. One-sided exclusions would bias it.
+        # It helps here, and hardly beside a learned model: see docs/accuracy.md. One-sided exclusions would bias it.
         tuned = TunedChainLadder(exclusions=["none", "high_low", "iqr", "rnn"])
         candidates[TUNED] = (tuned, sum(prior for _, prior in candidates.values()) / 2)
     return candidates
