@@ -14,6 +14,8 @@ INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 
 demo: .venv/.installed
 	$(BIN)/icr run configs/quickstart.yaml
+	@echo
+	@echo 'To put icr on your PATH: source $(BIN)/activate'
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4
