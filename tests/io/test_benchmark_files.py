@@ -4,28 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from experiments.books import SPLICE_COLUMNS, SWISS_COLUMNS
 from icr.io.read import read
 
-SPLICE = {
-    "claim": "claim_id",
-    "origin": "accident_date",
-    "reported": "report_date",
-    "closed": "close_date",
-    "date": "transaction_date",
-    "paid": "paid",
-    "case_reserve": "case_reserve",
-    "features": ["legal_rep", "injury_severity", "age_band"],
-}
-SWISS = {
-    "claim": "claim_id",
-    "origin": "accident_year",
-    "reported": "report_year",
-    "date": "year",
-    "paid": "paid",
-    "status": "status",
-    "features": ["age", "accident_quarter"],
-    "categorical": ["line", "sector", "body_part"],
-}
 SCHEDULE_P = {"origin": "AccidentYear", "paid": "CumPaidLoss", "incurred": "IncurLoss"}
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -39,7 +20,7 @@ def reserve(data, basis="paid"):
 
 def test_every_baseline_matches_to_the_unit(benchmark_data):
     for row in pd.read_csv(benchmark_data / "baselines.csv").itertuples():
-        columns, valuation = (SPLICE, 2019) if row.file.startswith("splice") else (SWISS, 2005)
+        columns, valuation = (SPLICE_COLUMNS, 2019) if row.file.startswith("splice") else (SWISS_COLUMNS, 2005)
         book = read(benchmark_data / row.file, cumulative=False, columns=columns, valuation=valuation + 30)
         known = book.as_of(valuation)
         paid = known.triangle().latest_diagonal().sum()
