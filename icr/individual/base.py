@@ -83,13 +83,7 @@ class ClaimMethod(Method):
                 "The data covers one period, so it shows no development. Use a finer grain, "
                 "or bornhuetter_ferguson with a pattern."
             )
-        if isinstance(data, Triangle):
-            blank = np.isnan(data.cumulative("paid"))
-            for segment, origin, age in np.argwhere(blank & data.grid.past & ~blank.all(axis=-1, keepdims=True))[:1]:
-                raise MethodError(
-                    f"Paid is unknown for segment {data.segments[segment]}, {data.grid.cell_name(origin, age)}, "
-                    "and a claim-level method needs whole histories. Use chain_ladder or auto."
-                )
+        _require_whole_rows(data)
 
     def _fit(self, data: Data) -> None:
         self._check(data)
@@ -97,6 +91,7 @@ class ClaimMethod(Method):
         self._fit_claims(data if isinstance(data, Claims) else rows_as_claims(data))
 
     def _predict(self, data: Data) -> Forecast:
+        _require_whole_rows(data)
         claims = data if isinstance(data, Claims) else rows_as_claims(data)
         projection = self._project(claims) if isinstance(data, Claims) else self._project_rows(data, claims)
         reserves, rbns = _reported(claims, projection)
@@ -138,6 +133,19 @@ class ClaimMethod(Method):
                 forecast = forecast.noting(f"There is no range, because its errors could not be measured. {error}")
         measured = Measured(None if severity is None else severity.trend, projection.excess_inflation)
         return with_furthest(with_inflation(forecast, measured, self.past_inflation, self.future_inflation))
+
+
+def _require_whole_rows(data: Data) -> None:
+    """Refuse triangles with an unknown cell in a row that has begun, which would be read as zero."""
+    if isinstance(data, Triangle):
+        begun = data.grid.past & ~np.isnan(data.cumulative("paid")).all(axis=-1, keepdims=True)
+        for measure in (name for name in ("paid", "incurred") if name in data.measures):
+            for segment, origin, age in np.argwhere(begun & np.isnan(data.cumulative(measure)))[:1]:
+                raise MethodError(
+                    f"{measure.capitalize()} is unknown for segment {data.segments[segment]}, "
+                    f"{data.grid.cell_name(origin, age)}, and a claim-level method needs whole histories. "
+                    "Fill it in, or use chain_ladder or auto."
+                )
 
 
 def _reported(claims: Claims, projection: Projection) -> tuple[Floats, Floats]:

@@ -8,12 +8,16 @@ import numpy as np
 from icr.core.claims import Claims
 from icr.core.errors import InputError
 from icr.core.method import Data
+from icr.core.periods import DAYS_IN_YEAR
 from icr.core.triangle import Triangle
 from icr.individual.across_segments import FEWEST_SEGMENTS, AcrossSegments
 from icr.individual.base import ClaimMethod, Projection
 from icr.individual.by_age import ByAge, ultimate_factors
 from icr.individual.pooled import PooledModel, shared_model
 from icr.learners.names import make_learner
+
+# The oldest origin has not finished if its latest year, or third of its life, brought this share of its payments.
+STILL_PAYING = 0.05
 
 
 @dataclass(kw_only=True, eq=False)
@@ -74,6 +78,7 @@ class ToUltimate(ClaimMethod):
             to_settlement=encoding.last_age is None,
             spread=self.model_.spread,
             excess_inflation=encoding.drift.excess_on(claims.valuation),
+            notes=() if encoding.last_age is None else _notes_on_last_age(claims, encoding.last_age),
             tables=self.model_.tables,
         )
 
@@ -88,3 +93,20 @@ class ToUltimate(ClaimMethod):
         factors = np.array([self.model_[name] for name in triangle.segments])
         ages = triangle.grid.diagonal.clip(max=factors.shape[1] - 1)
         return Projection((triangle.latest_diagonal("paid") * (factors[:, ages] - 1)).ravel())
+
+
+def _notes_on_last_age(claims: Claims, last_age: float) -> tuple[str, ...]:
+    """What is missing from a projection that stops ``last_age`` years into each origin."""
+    grid = claims.grid
+    reach = (claims.valuation - grid.origin_calendar.start(grid.first_origin)).astype(float) / DAYS_IN_YEAR
+    if reach > last_age + 0.1:
+        return (f"The data reaches older ages than the fit did. Nothing is reserved past {last_age:.1f} years: refit.",)
+    oldest = np.flatnonzero(claims.origin_index == 0)
+    paid = claims.latest.paid[oldest].sum()
+    back = np.timedelta64(round(min(1, reach / 3) * DAYS_IN_YEAR), "D")
+    if paid - claims.state(oldest, claims.valuation - back).paid.sum() > STILL_PAYING * paid > 0:
+        return (
+            f"The oldest origin is still paying, but without case reserves nothing is reserved past {last_age:.1f} "
+            "years. Give case reserves, or use a triangle method with a tail.",
+        )
+    return ()

@@ -20,18 +20,13 @@ from icr.individual.claim_tables import claims_table, with_furthest
 from icr.individual.inflation import Measured, with_inflation, without_inflation
 from icr.individual.to_ultimate import ToUltimate
 from icr.selection.combine import combine, fitted_segments
-from icr.selection.hindsight import earlier_extracts, hindsight_error
+from icr.selection.hindsight import earlier_extracts, hindsight, relative_error
 from icr.selection.tuned_chain_ladder import TunedChainLadder
+from icr.selection.weights import disagreement, earned, near_the_lead
 
 FEWEST_CLAIMS = 500
 # The tuned chain ladder needs diagonals to score, and its search is slow on a wide triangle.
 TUNED_WIDTHS = range(6, 61)
-# A candidate keeps half its weight when its hindsight error is this many times the best one's,
-POOR_RECORD = 3.0
-# and again half when its reserve is this far from the leading candidate's.
-FAR = 0.25
-# This is added to every hindsight error, since a smaller gap between two says little.
-LUCK = 0.05
 LEARNED, ALLOCATION, TUNED = "to_ultimate", "to_ultimate by age", "tuned_chain_ladder"
 
 
@@ -39,7 +34,7 @@ LEARNED, ALLOCATION, TUNED = "to_ultimate", "to_ultimate by age", "tuned_chain_l
 class Auto(Method):
     """Projection to ultimate blended with the chain ladders, or triangle methods alone where data is thin.
 
-    Each candidate has a prior weight, which it loses if its ultimates at earlier valuations have
+    Each candidate has a prior weight, which it loses if its forecasts at earlier valuations have
     proved much worse than another's, or if it lies far from the leading candidate. The table
     ``weights`` shows all this. With claims there are always per-claim reserves, and they add up.
 
@@ -76,7 +71,12 @@ class Auto(Method):
         priors = {name: prior / sum(priors.values()) for name, prior in priors.items()}
 
         extracts = earlier_extracts(data) if len(priors) > 1 else []
-        errors = [hindsight_error(_quick(self.candidates_[name]), self._forecasts[name], extracts) for name in priors]
+        records = [hindsight(_quick(self.candidates_[name]), data, extracts) for name in priors]
+        errors = [relative_error(each) for each in records]
+        # Triangles may share no pattern, so each is judged alone. A segment of claims can be too small for that.
+        triangles = not isinstance(data, Claims)
+        kept = earned(records, by_segment=triangles, across_segments=triangles and LEARNED in priors)
+        self.earned_ = pd.DataFrame(kept, columns=data.segments)
         self.record_ = pd.DataFrame({"candidate": list(priors), "prior": list(priors.values()), "hindsight": errors})
         if isinstance(data, Claims) and LEARNED not in priors:
             self._offer(ALLOCATION, ToUltimate(pooled=False, draws=0, seed=self.seed), data)
@@ -122,18 +122,15 @@ class Auto(Method):
             }
         lead = members[int(table["weight"].argmax())]
         allocated = () if carrier is None else forecasts[carrier].notes
-        blended = blended.noting(*self.notes_, *lead.notes, *allocated, **tables)
+        blended = blended.noting(*disagreement(table, blended.reserve), *self.notes_, *lead.notes, *allocated, **tables)
         return with_furthest(with_inflation(blended, measured, self.past_inflation, self.future_inflation))
 
     def _weights(self, members: list[Forecast]) -> Floats:
         """(candidates, segments), summing to 1 in each segment that any could fit."""
-        errors = self.record_["hindsight"].fillna(self.record_["hindsight"].max()).fillna(0.0).to_numpy() + LUCK
-        earned = self.record_["prior"].to_numpy() / (1 + (errors / errors.min() / POOR_RECORD) ** 4)
-        weights = earned[:, None] * fitted_segments(members)
-        reserves = np.nan_to_num([each.payments.sum(axis=(1, 2)) for each in members])
+        kept = self.earned_.T.reindex(members[0].segments).fillna(self.earned_.median(axis=1)).to_numpy().T
+        weights = self.record_[["prior"]].to_numpy() * kept * fitted_segments(members)
         if LEARNED in self.candidates_:
-            lead = np.take_along_axis(reserves, weights.argmax(axis=0)[None], 0)
-            weights = weights / (1 + (divide(reserves - lead, np.abs(lead), 0.0).clip(-1e6, 1e6) / FAR) ** 4)
+            weights = near_the_lead(weights, np.nan_to_num([each.payments.sum(axis=(1, 2)) for each in members]))
         return divide(weights, weights.sum(axis=0), 0.0)
 
 

@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from icr.core.arrays import Floats, divide, sum_by, widened
+from icr.core.arrays import Bools, Floats, divide, sum_by, widened
 from icr.core.errors import InputError
 from icr.core.forecast import Forecast
 from icr.core.uncertainty import Draws, Moments
+
+# A range keeps its width while the blend is within this factor of the forecast that it comes from.
+_NEAR, _MOST_RESIZED = 1.5, 30.0
 
 
 def fitted_segments(forecasts: Sequence[Forecast]) -> Floats:
@@ -44,9 +47,10 @@ def combine(forecasts: Sequence[Forecast], weights: Floats) -> Forecast:
     ranged = [position for position, each in enumerate(forecasts) if each.uncertainty is not None]
     if not ranged:
         return blended
-    lead = forecasts[max(ranged, key=lambda position: weights[position].sum())]
+    ranging = max(ranged, key=lambda position: weights[position].sum())
+    lead = forecasts[ranging]
     if isinstance(lead.uncertainty, Draws):
-        return replace(blended, uncertainty=_moved(lead.uncertainty, lead, blended))
+        return replace(blended, uncertainty=_moved(lead.uncertainty, lead, blended, weights[ranging] < 0.5))
     analytic = {at: each.uncertainty for at, each in enumerate(forecasts) if isinstance(each.uncertainty, Moments)}
     shares = divide(weights[list(analytic)], weights[list(analytic)].sum(axis=0))
     errors = np.nan_to_num([np.column_stack([each.by_origin, each.by_segment]) for each in analytic.values()])
@@ -90,15 +94,20 @@ def _positions(column: pd.Series, names: list[str]) -> np.ndarray:
     return np.asarray(pd.Index(names).get_indexer(codes.categories)[codes.codes.to_numpy()])
 
 
-def _moved(spread: Draws, lead: Forecast, blended: Forecast) -> Draws:
-    shift = blended.payments - widened(lead.payments, blended.payments.shape[-1])
+def _moved(spread: Draws, lead: Forecast, blended: Forecast, outweighed: Bools) -> Draws:
+    """The lead's draws about the blended mean, resized in the (segments,) where it is outweighed and far off."""
+    own, mean = widened(lead.payments, blended.payments.shape[-1]), blended.payments
+    ratio = divide(np.abs(mean).sum(axis=(1, 2)), np.abs(own).sum(axis=(1, 2)), 1.0)
+    ratio = np.where(outweighed & np.isfinite(ratio), ratio, 1.0).clip(1 / _MOST_RESIZED, _MOST_RESIZED)
+    factor = (ratio / ratio.clip(1 / _NEAR, _NEAR))[:, None]
+    shift, factor = mean - factor[..., None] * own, factor.astype(spread.by_origin.dtype)
     periods = max(blended.by_period().shape[-1], spread.by_period.shape[-1])
 
     def moved(draws: Floats, cells: Floats) -> Floats:
-        return widened(draws, periods) + widened(blended.by_period(cells), periods).astype(draws.dtype)
+        return factor * widened(draws, periods) + widened(blended.by_period(cells), periods).astype(draws.dtype)
 
     within = None
     if shift.shape[-1] > blended.grid.width:
         within = moved(spread.by_period if spread.within is None else spread.within, shift[..., : blended.grid.width])
-    by_origin = spread.by_origin + shift.sum(axis=-1).astype(spread.by_origin.dtype)
+    by_origin = factor * spread.by_origin + shift.sum(axis=-1).astype(spread.by_origin.dtype)
     return Draws(by_origin, moved(spread.by_period, shift), within)

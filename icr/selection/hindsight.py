@@ -1,12 +1,13 @@
-"""How far a method's earlier ultimates have since had to move, using only the data at hand."""
+"""How well a method's earlier forecasts foresaw the payments since, using only the data at hand."""
 
 import numpy as np
 import pandas as pd
 
-from icr.core.arrays import Floats, divide
+from icr.core.arrays import divide
 from icr.core.errors import IcrError
 from icr.core.forecast import Forecast
 from icr.core.method import Data, Method
+from icr.evaluation.outcome import compare
 
 FEWEST_AGES = 3
 
@@ -27,33 +28,31 @@ def earlier_extracts(data: Data) -> list[Data]:
     return extracts
 
 
-def _movement(then: Forecast, now: Forecast) -> Floats:
-    """(segments,) the mean square of the claims development result, by origin and in total, over the reserve.
+def _missed(then: Forecast, data: Data) -> pd.DataFrame:
+    """By segment, the squares of the ``miss``, half by origin and half in total, and of what was ``paid``."""
+    outcome, rows = compare(then, data), slice(len(then.segments))
+    actual = np.nan_to_num(outcome.actual[rows])
+    misses = np.where(np.isnan(outcome.actual[rows]), 0.0, outcome.expected[rows] - actual)
+    squares = {"miss": (misses.sum(axis=1) ** 2 + (misses**2).sum(axis=1)) / 2, "paid": np.abs(actual).sum(axis=1) ** 2}
+    return pd.DataFrame(squares, then.segments).dropna()
 
-    A forecast without a tail stopped at its triangle's last age, so it is compared at that age.
+
+def hindsight(method: Method, data: Data, extracts: list[Data]) -> pd.DataFrame:
+    """``miss`` and ``paid`` for each segment, as root mean squares over the extracts; NaN if there is none to see.
+
+    Payments are the yardstick because they are the same for every method. By the movement of its own
+    ultimates, a method that is blind to a large new loss would look the steadiest.
     """
-    segment = pd.Index(now.segments).get_indexer(pd.Index(then.segments))
-    first = then.grid.first_origin - now.grid.first_origin
-    origins = slice(first, first + then.grid.n_origins)
-    reserves = then.payments.sum(axis=-1)
-    ages = None if then.payments.shape[-1] > then.grid.width else then.grid.width
-    result = (now.paid + now.payments[..., :ages].sum(axis=-1))[segment, origins] - then.paid - reserves
-    if ages is not None:
-        # What these origins have paid beyond that age cannot be told apart.
-        result = result * (now.grid.diagonal[origins] < ages)
-    squares = (result.sum(axis=-1) ** 2 + (result**2).sum(axis=-1)) / 2
-    return divide(squares, np.abs(reserves).sum(axis=-1) ** 2)
-
-
-def hindsight_error(method: Method, now: Forecast, extracts: list[Data]) -> float:
-    """The relative movement of the median segment's ultimates since the extracts; NaN if there is none to see."""
-    squares = []
+    tables = []
     for extract in extracts:
         try:
-            squares.append(_movement(method.clone().fit(extract).predict(), now))
+            tables.append(_missed(method.clone().fit(extract).predict(), data))
         except IcrError:  # The method needs more data than there was.
             continue
-    by_segment = pd.concat([pd.Series(each) for each in squares]).dropna() if squares else pd.Series(dtype=float)
-    if by_segment.empty:
-        return np.nan
-    return float(np.sqrt(by_segment.mean() if len(now.segments) == 1 else by_segment.median()))
+    squares = pd.concat(tables).groupby(level=0).mean() if tables else pd.DataFrame()
+    return squares.reindex(index=data.segments, columns=["miss", "paid"]) ** 0.5
+
+
+def relative_error(record: pd.DataFrame) -> float:
+    """The misses of all segments over their payments."""
+    return float(divide(record["miss"].sum(), record["paid"].sum()))

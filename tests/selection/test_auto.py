@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import icr
-from icr.selection.hindsight import earlier_extracts, hindsight_error
+from icr.selection.hindsight import earlier_extracts, hindsight, relative_error
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -80,7 +80,7 @@ def test_a_candidate_with_a_bad_record_loses_its_weight():
 def test_hindsight_is_zero_only_where_the_method_was_right():
     exact = icr.Triangle.from_array(np.outer(np.arange(10, 20), np.linspace(10, 100, 10))).as_of(2009)
     errors = [
-        hindsight_error(icr.ChainLadder(), icr.ChainLadder().fit(each).predict(), earlier_extracts(each))
+        relative_error(hindsight(icr.ChainLadder(), each, earlier_extracts(each)))
         for each in (exact, icr.sample("raa"))
     ]
     assert errors[0] == pytest.approx(0, abs=1e-12)
