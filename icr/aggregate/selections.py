@@ -25,6 +25,8 @@ Tail = Positive | list[Positive] | tails.BondyRule | tails.Curve | tails.CaseRul
 
 _FEWEST_TAIL_PERIODS = 100
 _FEWEST_TAIL_YEARS = 10
+# A tail factor of this size was meant as a percentage.
+_PERCENTAGE = 50
 
 
 @dataclass(kw_only=True, eq=False)
@@ -63,6 +65,11 @@ class SelectionMethod(TriangleMethod):
         super().__post_init__()
         if isinstance(self.tail, float) and self.tail < 0.5:
             raise InputError(f"tail is a factor, so {self.tail:g} would remove most of the claims. For 5% write 1.05.")
+        if isinstance(self.tail, float) and self.tail >= _PERCENTAGE:
+            raise InputError(
+                f"tail is a factor, so {self.tail:g} would multiply the claims {self.tail:g} times. "
+                f"For {self.tail:g}% write {self.tail / 100:g}."
+            )
         if self.tail in get_args(tails.CaseRule) and self.basis not in ("paid", "incurred"):
             raise InputError(f"The tail {self.tail} comes from case reserves, so it needs the paid or incurred basis.")
 

@@ -1,5 +1,6 @@
 """Dataclasses whose constructor is also their config schema."""
 
+import re
 import typing
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
@@ -37,6 +38,21 @@ def _choices(hint: Any) -> list[str]:
     return [choice for part in typing.get_args(hint) for choice in _choices(part)]
 
 
+def percentage_advice(value: Any) -> str | None:
+    """What to write for a percentage, if the value is or holds one.
+
+    >>> percentage_advice([0.02, "3.5%"])
+    'Write a number without the percent sign: 3.5% is 0.035.'
+    """
+    if isinstance(value, Mapping | list | tuple):
+        parts = value.values() if isinstance(value, Mapping) else value
+        return next(filter(None, map(percentage_advice, parts)), None)
+    if isinstance(value, str) and (match := re.fullmatch(r"\s*([-+]?\d*[.,]?\d+)\s*%\s*", value)):
+        number = float(match[1].replace(",", ".")) / 100
+        return f"Write a number without the percent sign: {value} is {number:g}."
+    return None
+
+
 @dataclass(kw_only=True, eq=False)
 class Parameters:
     """Checks its fields against their annotations, and offers scikit-learn's parameter interface."""
@@ -53,6 +69,8 @@ class Parameters:
         try:
             return _adapter(owner, name).validate_python((value,))[0]
         except ValidationError as error:
+            if advice := percentage_advice(value):
+                raise InputError(f"{name} cannot be {value!r}. {advice}") from None
             if isinstance(value, str) and (choices := _choices(_hints(owner)[name])):
                 raise unknown(name, value, choices) from None
             reasons = dict.fromkeys(problem["msg"].removeprefix("Input ") for problem in error.errors())

@@ -18,6 +18,7 @@ from icr.runs.results import ARRIVING, COLUMNS, CONFIG_FILE, Results, load_resul
 
 OUTPUTS = [*(f"{table}.csv" for table in COLUMNS), "tables", "report.html", "report.xlsx", CONFIG_FILE]
 PREVIOUS = "previous"
+_SEED, _METHODS = "the config's seed", "the config's methods"
 
 
 def _remove(path: Path) -> None:
@@ -38,6 +39,10 @@ def _identity(config: dict[str, Any]) -> dict[str, Any]:
     keys = {f"the config's {key}": value for key, value in config.items() if key != "run"}
     same = keys | {"the data": record["data_sha256"], "the installed versions": record["versions"]}
     return {what: json.dumps(value, sort_keys=False) for what, value in same.items()}
+
+
+def _unseeded(text: str) -> Any:
+    return json.loads(text, object_hook=lambda keys: keys | {"seed": None})
 
 
 class Folder:
@@ -106,7 +111,11 @@ class Folder:
         return None
 
     def _refuse_changes(self, before: dict[str, Any], now: dict[str, Any]) -> None:
-        if changed := [what for what in before | now if before.get(what) != now.get(what)]:
+        changed = [what for what in before | now if before.get(what) != now.get(what)]
+        # The methods are written out with the seed that they take from the config.
+        if _SEED in changed and _METHODS in changed and _unseeded(before[_METHODS]) == _unseeded(now[_METHODS]):
+            changed.remove(_METHODS)
+        if changed:
             raise InputError(
                 f"The run in {self.path} cannot be resumed, because {' and '.join(changed)} changed. "
                 "Undo the change, or leave out --resume to start afresh."

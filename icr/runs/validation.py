@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from icr.core.errors import InputError, unknown
+from icr.core.parameters import percentage_advice
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -48,5 +49,7 @@ def _explained(model: type[BaseModel], problem: Mapping[str, Any], section: str)
     if problem["type"] == "value_error":
         reason = str(problem["ctx"]["error"])
         return InputError(f"In {key}: {reason}" if key and key not in reason else reason)
+    if advice := percentage_advice(given):
+        return InputError(f"{key} cannot be {given!r}. {advice}")
     reason = problem["msg"].removeprefix("Input ")
     return InputError(f"{key} cannot be {given!r}: {'it ' if reason.startswith('should') else ''}{reason}.")

@@ -124,6 +124,8 @@ def test_selections_carry_through_to_the_range(run, book, method):
         ({"factors": [2], "pattern": [0.5, 1]}, "not both"),
         ({"pattern": [40, 80, 100]}, "shares of the ultimate"),
         ({"tail": 0.05}, "write 1.05"),
+        ({"tail": 105}, "For 105% write 1.05"),
+        ({"tail_decay": "60%"}, "without the percent sign: 60% is 0.6"),
         ({"tail": "exponental"}, "Did you mean 'exponential'"),
         ({"drop_cells": [[2002, 1]]}, "the ages are 12, 24"),
         ({"drop_diagonals": ["last year"]}, "not a date or a period"),

@@ -109,7 +109,7 @@ def test_a_lost_worker_is_reported_and_what_is_finished_kept(running):
 @pytest.mark.parametrize("finished", [False, True])
 def test_resume_refuses_a_changed_config_or_file(file_config, claims_file, finished):
     Path("rows.csv").write_bytes(claims_file.read_bytes())
-    config = file_config | {"data": file_config["data"] | {"path": "rows.csv"}, "methods": ["mack", "odp"]}
+    config = file_config | {"data": file_config["data"] | {"path": "rows.csv"}, "methods": ["mack", "bootstrap"]}
     if finished:
         run(config, "out")
     else:
@@ -117,6 +117,10 @@ def test_resume_refuses_a_changed_config_or_file(file_config, claims_file, finis
             run(config, "out", listener=StopAfter(1))
     with pytest.raises(InputError, match="the config's methods changed"):
         run(config, "out", overrides={"methods.mack.window": 2}, resume=True)
+    with pytest.raises(InputError, match="because the config's seed and the config's methods changed"):
+        run(config, "out", overrides={"methods.mack.window": 2, "seed": 2}, resume=True)
+    with pytest.raises(InputError, match="because the config's seed changed"):
+        run(config, "out", overrides={"seed": 2}, resume=True)
     Path("rows.csv").write_bytes(claims_file.read_bytes().replace(b"north", b"North"))
     with pytest.raises(InputError, match="because the data changed"):
         run(config, "out", resume=True)
