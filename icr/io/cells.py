@@ -20,6 +20,8 @@ from icr.io.spec import DataSpec
 from icr.io.table import Table, required
 
 _AMOUNTS = ("paid", "incurred", "case_reserve", "case_reserve_change", "bulk_reserve")
+_EARLIER_ORIGINS = r"prior|earlier|before|older|previous|\bpre\b|^<|^≤"
+_WORKINGS = r"\b(?:[lc]dfs?|ata|avg|tail)\b|factor|ratio|average|select|weighted|age.to.age"
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +153,9 @@ def _origins(table: Table, spec: DataSpec) -> tuple[Dates, Grain]:
     name = required(spec.columns.origin, "origin", "the origin periods")
     column = table[name]
     column.refuse(column.blank, "gives the row no origin", "Fill it in on every row.")
+    remedy = "Remove the row, and reserve those origins separately."
+    column.refuse(column.matches(_EARLIER_ORIGINS), "holds several origins, which are of different ages", remedy)
+    column.refuse(column.matches(_WORKINGS), "is a row of workings and no origin", "Remove the row.")
     if (numbered := _numbered_origins(column, spec)) is not None:
         return numbered, spec.grain or "year"
     periods = table.dates(name, spec.year_end)

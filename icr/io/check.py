@@ -12,6 +12,7 @@ import pandas as pd
 from icr.core.claims import Claims
 from icr.core.errors import DataWarning
 from icr.core.triangle import Triangle
+from icr.io.balances import LEFT_ON_CLOSED
 from icr.io.column import label, sorted_labels
 from icr.io.oddities import inspect_claim_rows, inspect_claims, inspect_table, inspect_triangle
 from icr.io.read import AMOUNT_ROLES, DATE_ROLES, Reading, read_with_rows
@@ -84,7 +85,9 @@ def _findings() -> Iterator[list[warnings.WarningMessage]]:
 def _oddities(found: list[warnings.WarningMessage]) -> pd.DataFrame:
     messages = [each.message for each in found]
     rows = [(getattr(each, "kind", "warning"), getattr(each, "count", 1), str(each)) for each in messages]
-    return pd.DataFrame(list(dict.fromkeys(rows)), columns=["kind", "count", "message"])
+    oddities = pd.DataFrame(list(dict.fromkeys(rows)), columns=["kind", "count", "message"])
+    # Reading has told of these already if they are material.
+    return oddities[~(oddities["kind"].duplicated() & (oddities["kind"] == LEFT_ON_CLOSED))].reset_index(drop=True)
 
 
 def _overview(data: Claims | Triangle) -> list[str]:

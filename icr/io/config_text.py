@@ -77,9 +77,10 @@ def config_text(
             lines.append(_line(f"  {key}: {_yaml(value)}", comment))
     roles = keys["columns"]
     lines.append(_line("  columns:", "role: your column"))
+    parts = {"claim": "the claim number, and the part of it that has a balance of its own"}
     lines += [
         _line(f"    {role}: {_yaml(roles[role])}", f"GUESS: {meaning}")
-        for role, meaning in _MEANINGS.items()
+        for role, meaning in (_MEANINGS | parts if isinstance(roles.get("claim"), list) else _MEANINGS).items()
         if role in roles
     ]
     if "segment" not in roles:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from icr.core.arrays import Floats, Ints
 from icr.core.claims import Claims
 from icr.core.errors import DataWarning, InputError
 from icr.core.triangle import Triangle
@@ -16,6 +17,7 @@ from icr.io.cells import development_headers
 from icr.io.column import Column
 from icr.io.config_text import config_text
 from icr.io.dates import date_orders, is_month_end, parse_dates, spacing
+from icr.io.guess_balances import guess_part, holds_movements
 from icr.io.guess_features import Outcomes, guess_features
 from icr.io.guess_roles import codes, guess_roles, guess_segments
 from icr.io.numbers import decimal_marks
@@ -24,7 +26,7 @@ from icr.io.profile import Profile
 from icr.io.read import read
 from icr.io.rows import without_clutter
 from icr.io.sources import Source, is_workbook, open_source
-from icr.io.spec import DateOrder, Decimal, FileSpec
+from icr.io.spec import Columns, DateOrder, Decimal, FileSpec
 from icr.io.table import Table, combine
 
 _RUNNING = r"\bcum|to date|\b[il]?td\b|\bptd\b|kumul"
@@ -135,6 +137,8 @@ def _guess_long(guessed: Guess, profiles: dict[str, Profile], source: str) -> No
     time = (
         _ages(when) if "age" in roles else np.where(np.isnat(when.periods.last), np.nan, when.periods.last.view("i8"))
     )
+    if kind == "claims" and "claim" in roles:
+        group = _guess_balances(profiles, roles, group, time)
     order = np.lexsort((time, group))
     amount = profiles[roles.get("paid") or roles["incurred"]]
     values = amount.numbers[order]
@@ -162,9 +166,20 @@ def _guess_long(guessed: Guess, profiles: dict[str, Profile], source: str) -> No
             duration=time[last] - (0 if "age" in roles else profiles[roles["origin"]].periods.first.view("i8")[last]),
             open=np.zeros(last.size, bool) if closed is None else closed.column.blank[last],
         )
-        free = [each for name, each in profiles.items() if name not in roles.values() and each.n_distinct]
+        taken = Columns(**roles).named()
+        free = [each for name, each in profiles.items() if name not in taken and each.n_distinct]
         roles["features"], roles["categorical"], guessed.refused = guess_features(free, group, outcomes)
     guessed.keys["columns"] = roles
+
+
+def _guess_balances(profiles: dict[str, Profile], roles: dict[str, Any], claim: Ints, time: Floats) -> Ints:
+    """Correct the roles where the amounts show more than the headers did. Gives (rows,) each row's claim."""
+    if "case_reserve" in roles and holds_movements(profiles[roles["case_reserve"]], claim, time):
+        roles["case_reserve_change"] = roles.pop("case_reserve")
+    if part := guess_part(profiles, roles, claim, time):
+        roles["claim"] = [roles["claim"], part.name]
+        return combine([claim, codes(part)])[0]
+    return claim
 
 
 def _ages(profile: Profile) -> np.ndarray:

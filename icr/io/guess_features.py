@@ -1,5 +1,6 @@
 """Which other columns may serve as features: those known when a claim is reported."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from icr.core.arrays import Floats, Ints
+from icr.core.errors import some
 from icr.io.guess_roles import CODE, codes
 from icr.io.profile import Profile
 
@@ -14,6 +16,10 @@ _OUTCOME = (
     r"ultimate|\bult\b|total|final|settle|clos|paid|payment|incur|reserve|outstanding|estimate|status|\bopen|reopen|"
     r"recover|salvage|subrog|\bcounts?\b|duration|delay|\blag\b|\bdev|outcome|denied|declin|reject|\bnil\b|amount|cost|"
     r"\bloss$|claim size|award|last|latest|future|ibnr|\btrans"
+)
+_CURRENCY = r"currenc|\bccy\b|\bcurr?( code| cd)?$|w(ä|ae?)hrung|devise|moneda|valuta$"
+_CURRENCY_CODE = re.compile(
+    r"EUR|USD|GBP|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HKD|SGD|INR|ZAR|BRL|MXN|[$€£¥]", re.IGNORECASE
 )
 _MOST_LEVELS = 500
 _FEW_CLAIMS = 20
@@ -49,9 +55,24 @@ def guess_features(free: Sequence[Profile], claim: Ints, outcomes: Outcomes) -> 
     return features
 
 
+def holds_currencies(profile: Profile) -> bool:
+    """Whether a column names more than one currency, by its header or by its values."""
+    if not 1 < profile.n_distinct <= _MOST_LEVELS:
+        return False
+    if profile.says(_CURRENCY) and not (profile.is_numeric and profile.says(f"{_OUTCOME}|rate")):
+        return True
+    return all(_CURRENCY_CODE.fullmatch(text) for text in profile.column.coded.texts.to_pylist())
+
+
 def _objection(profile: Profile, claim: Ints, outcomes: Outcomes) -> str | None:
     values = codes(profile)
     per_claim = values[outcomes.row]
+    if holds_currencies(profile):
+        return (
+            f"it names several currencies ({some(profile.column.coded.texts.to_pylist())}). CHECK THIS: amounts must "
+            "be in one currency. Unless they were converted, keep one with data.filter, or give this column as the "
+            "segment and ignore the total"
+        )
     if profile.says(_OUTCOME):
         return "its name suggests that it reveals the outcome"
     if np.unique(values).size < 2:

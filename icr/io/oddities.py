@@ -7,6 +7,7 @@ from icr.core.arrays import Bools, Ints
 from icr.core.claims import Claims
 from icr.core.errors import some
 from icr.core.triangle import Triangle
+from icr.io.balances import LEFT_ON_CLOSED
 from icr.io.claim_numbers import number_claims
 from icr.io.column import Column
 from icr.io.findings import flag, warn
@@ -77,7 +78,7 @@ def inspect_claims(book: Claims) -> None:
             warn(kind, f"{claims} {fact}{total}: {some(book.ids[where])}.", count)
 
     held = ~state.open & (np.abs(state.case_reserve) > _CENT)
-    report("reserve on closed claim", held, "closed with a case reserve left", state.case_reserve)
+    report(LEFT_ON_CLOSED, held, "closed with a case reserve left", state.case_reserve)
     report("negative case reserve", state.case_reserve < -_CENT, "a case reserve below zero", state.case_reserve)
     report("negative paid", state.paid < -_CENT, "recovered more than was paid", state.paid)
     report("payment after closing", paid_when_closed, "a payment after the close date")

@@ -104,7 +104,7 @@ def filtered(table: Table, conditions: Mapping[str, Sequence[Any]]) -> Table:
     """The rows that hold one of the listed values in each column."""
     if not conditions:
         return table
-    keep = np.ones(len(table), bool)
+    keep, possible = np.ones(len(table), bool), np.ones(len(table), bool)
     for name, values in conditions.items():
         coded = table[name].coded
         texts = coded.texts.to_pylist()
@@ -120,7 +120,21 @@ def filtered(table: Table, conditions: Mapping[str, Sequence[Any]]) -> Table:
                 )
             chosen |= found
         keep &= coded.spread(chosen, any(not label(value) for value in values))
+        possible &= coded.spread(chosen, True)
     if not keep.any():
         raise InputError(f"No row of {table.source} meets every condition in data.filter. Loosen it.")
+    _check_unlabelled(table, conditions, possible & ~keep)
     table.notes.append(f"{table.source}: data.filter keeps {keep.sum():,} of {len(table):,} rows.")
     return table.take(np.flatnonzero(keep))
+
+
+def _check_unlabelled(table: Table, conditions: Mapping[str, Sequence[Any]], dropped: Bools) -> None:
+    """Warn of rows with amounts that only a blank keeps out, as when a label is written once for a block of rows."""
+    if not dropped.any():
+        return
+    rows = table.take(np.flatnonzero(dropped))
+    has_amount = np.any([~rows[name].blank for name in rows.amount_columns if name in rows.columns], axis=0)
+    for name, values in conditions.items():
+        if all(label(value) for value in values):
+            remedy = 'Fill the label in on every row, or list "" in data.filter to keep the blanks.'
+            flag("blank filter", rows[name], rows[name].blank & has_amount, "is left out by data.filter", remedy)

@@ -14,6 +14,11 @@ from icr.core.arrays import Bools, Dates
 from icr.core.errors import InputError, unknown
 from icr.core.periods import Grain, first_day, last_day
 
+_MONTH_NAMES = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+
 
 def _listed(value: Any) -> Any:
     if value is None:
@@ -167,6 +172,14 @@ class DataSpec(FileSpec):
     measure: Literal["paid", "incurred"] | None = None
     claims: ClaimTableSpec | pd.DataFrame | None = None
     exposure: ExposureSpec | pd.DataFrame | None = None
+
+    @field_validator("year_end", mode="before")
+    @classmethod
+    def _month_number(cls, value: Any) -> Any:
+        if isinstance(value, datetime.date) or (isinstance(value, str) and not value.strip().isdecimal()):
+            month = next((each for each in _MONTH_NAMES if each[:3].lower() in str(value).lower()), "June")
+            raise InputError(f"'{value}' is not a month's number. For {month} write {_MONTH_NAMES.index(month) + 1}.")
+        return value
 
     @field_validator("claims", "exposure", mode="before")
     @classmethod

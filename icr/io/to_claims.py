@@ -10,18 +10,27 @@ from icr.core.claims import Claims, Transactions
 from icr.core.errors import InputError
 from icr.core.periods import Calendar
 from icr.core.segments import TOTAL
+from icr.io.balances import check_balances, check_closed_claims
 from icr.io.claim_numbers import number_claims
+from icr.io.column import Column
 from icr.io.dates import NAT
 from icr.io.extent import check_extent
 from icr.io.findings import flag
+from icr.io.history import check_history
+from icr.io.parts import mixed_reserves, mixed_totals
 from icr.io.plausibility import check_cumulative
 from icr.io.row_order import Order, sort_rows
+from icr.io.snapshots import Snapshots
 from icr.io.spec import DataSpec
 from icr.io.status import is_final_status, read_status, with_closings
 from icr.io.table import Table, required
 from icr.io.timeline import date_the_undated, extract_end, read_timeline
 
 _AMOUNTS = ("paid", "case_reserve", "case_reserve_change", "incurred")
+_NAME_THE_PARTS = (
+    "The last one counts. If they are parts of a claim, such as covers, add the column that names them to "
+    "data.columns.claim."
+)
 
 
 def to_claims(table: Table, spec: DataSpec, last_entry: np.datetime64 = NAT) -> Claims:
@@ -44,6 +53,12 @@ def to_claims(table: Table, spec: DataSpec, last_entry: np.datetime64 = NAT) -> 
     first_rows = order.first_rows
     reported = None if reported is None else reported[first_rows]
     _check_dates(table, spec, order, rows, origin)
+    timing = table[roles.named("date", "age", "closed")[0]]
+    where = f"{timing.source}, column '{timing.name}'"
+    wanted = spec.within_origins(origin)[rows.claim]
+    _check_snapshots(spec, rows, wanted, valuation, where)
+    if roles.case_reserve:
+        check_balances(table[roles.case_reserve], order, rows, wanted, calendar)
     rows, closed = _statuses(table, spec, order, rows, closed, origin if reported is None else reported)
     segment, keys = _segments(table, spec, order)
     firsts = replace(table, columns={name: table[name] for name in roles.named("origin", "features", "categorical")})
@@ -71,6 +86,9 @@ def to_claims(table: Table, spec: DataSpec, last_entry: np.datetime64 = NAT) -> 
         table.notes.append(f"data.origins keeps {inside.sum():,} of {len(book):,} claims.")
         book = book.take(inside)
     check_extent(book, table, spec)
+    check_history(book, spec, where)
+    for name in roles.named(*_AMOUNTS[1:]):
+        check_closed_claims(table[name], book)
     return book
 
 
@@ -79,15 +97,7 @@ def _transactions(
 ) -> Transactions:
     roles = spec.columns
     name = required(roles.paid, "paid", "the payments")
-    given = order(amounts["paid"])
-    same = ~order.first[1:]
-    where = f"{table[name].source}, column '{table[name].name}'"
-    check_cumulative(bool(spec.cumulative), np.where(same, given[:-1], np.nan), given[1:], where)
-    if spec.cumulative and (clash := np.append(False, same & (date[1:] == date[:-1]) & (given[1:] < given[:-1]))).any():
-        remedy = (
-            "The last one counts. If they are parts of a claim, add the column that names them to data.columns.claim."
-        )
-        flag("second total", table[name], order.undo(clash), "is a second, lower total for its claim and date", remedy)
+    _check_paid(table[name], order, date, order(amounts["paid"]), bool(spec.cumulative))
 
     values = {}
     for role in list(amounts):
@@ -107,7 +117,30 @@ def _transactions(
         case_reserve = _without_dust(excess if spec.cumulative else order.running(excess), values["incurred"], order)
     if spec.cumulative:
         paid = np.where(order.first, paid, np.diff(paid, prepend=0.0))
+    is_stated = roles.case_reserve or (roles.incurred and spec.cumulative)
+    if (
+        is_stated
+        and case_reserve is not None
+        and (mixed := mixed_reserves(case_reserve, paid, order.first)) is not None
+    ):
+        column = table[roles.named("case_reserve", "incurred")[0]]
+        problem = "goes on from an earlier row of its claim and not from the last, as if the claim had several balances"
+        flag("several balances", column, order.undo(mixed), problem, _NAME_THE_PARTS)
     return Transactions(order.claim, date, paid, case_reserve)
+
+
+def _check_paid(column: Column, order: Order, date: Dates, given: Floats, cumulative: bool) -> None:
+    """Warn of amounts that contradict ``data.cumulative``, and of rival totals for one claim and date."""
+    same = ~order.first[1:]
+    where = f"{column.source}, column '{column.name}'"
+    check_cumulative(cumulative, np.where(same, given[:-1], np.nan), given[1:], where)
+    if not cumulative:
+        return
+    if (second := mixed_totals(given, order.first, date)) is not None:
+        flag("second total", column, order.undo(second), "is a second total for its claim and date", _NAME_THE_PARTS)
+    else:
+        lower = order.undo(np.append(False, same & (date[1:] == date[:-1]) & (given[1:] < given[:-1])))
+        flag("second total", column, lower, "is a second, lower total for its claim and date", _NAME_THE_PARTS)
 
 
 def _without_dust(balance: Floats, amounts: Floats, order: Order) -> Floats:
@@ -120,6 +153,13 @@ def _check_dates(table: Table, spec: DataSpec, order: Order, rows: Transactions,
     if name and (early := rows.date < origin[rows.claim]).any():
         remedy = "It is moved to the origin. Correct whichever date is wrong."
         flag("payment before accident", table[name], order.undo(early), "is before the claim's origin", remedy)
+
+
+def _check_snapshots(spec: DataSpec, rows: Transactions, wanted: Bools, valuation: np.datetime64, where: str) -> None:
+    date, paid = (rows.date, rows.paid) if wanted.all() else (rows.date[wanted], rows.paid[wanted])
+    if snapshots := Snapshots.among(date, paid, spec, where):
+        key = "data.development_grain" if spec.development_grain else "data.grain"
+        snapshots.check(spec.development_grain or spec.grain or "year", valuation, key, "data.valuation")
 
 
 def _statuses(

@@ -71,6 +71,19 @@ def _error_cells(path: Path, sheet: str) -> Iterator[tuple[int, int, str]]:
         yield int(row) - 1, column - 1, error.decode()
 
 
+def _merged_labels(
+    ranges: Sequence[tuple[tuple[int, int], tuple[int, int]]], body: Sequence[Sequence[Any]], first_row: int
+) -> dict[int, list[tuple[int, str]]]:
+    """By column, the rows of the body that lie under a merged cell of text, with that text. Blank rows stay blank."""
+    labels: dict[int, list[tuple[int, str]]] = {}
+    for (top, column), (bottom, _) in ranges:
+        start, end = top - first_row, min(bottom - first_row + 1, len(body))
+        if 0 <= start < end and column < len(body[start]) and isinstance(text := body[start][column], str) and text:
+            filled = [row for row in range(start + 1, end) if any(cell != "" for cell in body[row])]
+            labels.setdefault(column, []).extend((row, text) for row in filled)
+    return labels
+
+
 class Sheet:
     """One sheet: the one named, or else the only one that has the wanted columns."""
 
@@ -78,7 +91,8 @@ class Sheet:
         book = _open(path)
         try:
             self.sheet = self._choose(book, path.name, file.sheet, wanted, key)
-            cells = book.get_sheet_by_name(self.sheet).to_python(skip_empty_area=False)
+            sheet = book.get_sheet_by_name(self.sheet)
+            cells = sheet.to_python(skip_empty_area=False)
         except CalamineError as error:
             raise InputError(f"{path.name} is damaged ({error}). Save it again.") from None
         self.name = f"{path.name}, sheet '{self.sheet}'"
@@ -92,6 +106,7 @@ class Sheet:
                 cells[row][column] = text
         self.header = header_names([label(cell) for cell in cells[self._header_at]])
         self._body = cells[self._header_at + 1 :]
+        self._merged = _merged_labels(sheet.merged_cell_ranges or [], self._body, self._header_at + 1)
 
     @staticmethod
     def _choose(book: CalamineWorkbook, source: str, sheet: str | None, wanted: Sequence[str], key: str) -> str:
@@ -114,11 +129,14 @@ class Sheet:
         return best[0]
 
     def load(self, positions: Collection[int], amounts: Collection[int]) -> dict[int, Column]:
-        """These columns, with numbers as they are stored and not as they are shown."""
+        """These columns, with numbers as they are stored and not as they are shown. Merged labels are repeated."""
         rows = np.arange(len(self._body)) + self._header_at + 2
         columns = {}
         for position in positions:
             cells: list[Any] = [None if row[position] == "" else row[position] for row in self._body]
+            if position not in amounts:
+                for row, text in self._merged.get(position, ()):
+                    cells[row] = text
             numeric = all(cell is None or type(cell) in (int, float) for cell in cells)
             values = np.array(cells, dtype=float if numeric else object)
             columns[position] = Column(self.header[position], self.name, values, rows)

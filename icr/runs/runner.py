@@ -20,6 +20,8 @@ import icr
 from icr.core.claims import Claims
 from icr.core.errors import InputError, MethodError
 from icr.core.periods import last_day
+from icr.io.snapshots import Snapshots
+from icr.io.spec import DataSpec
 from icr.runs.assemble import assemble
 from icr.runs.caught import caught_warnings
 from icr.runs.config import Config, ConfigLike, load_config
@@ -110,7 +112,27 @@ def valuations_of(config: Config, book: Book, extract: Extract) -> list[np.datet
     """The config's valuations in order, or the data's own; any that the data cannot have is refused."""
     dates = sorted({last_day(each, book.calendar.year_end) for each in config.keys.valuation}) or [book.valuation]
     # A triangle is valued on its last diagonal up to the date, so two dates can be one.
-    return sorted({extract.known(date).valuation for date in dates})
+    valuations = sorted({extract.known(date).valuation for date in dates})
+    if isinstance(book.data, Claims):
+        _check_snapshots(config, book, book.data, valuations)
+    return valuations
+
+
+def _check_snapshots(config: Config, book: Book, claims: Claims, valuations: list[np.datetime64]) -> None:
+    """Object to a valuation, or a method's own grain, that falls between the dates of the rows."""
+    own = claims.development_grain or claims.calendar.grain
+    grains = {each.grain: f"the grain of '{each.name}'" for each in config.entries if each.grain} | {own: "data.grain"}
+    # Reading has checked the data's own grain at its own valuation.
+    cuts = [(grain, date) for grain in grains for date in valuations if (grain, date) != (own, claims.valuation)]
+    if not cuts:
+        return
+    keys = config.keys.data | book.reading
+    spec = DataSpec.parse({key: keys.get(key) for key in ("path", "cumulative", "columns")})
+    source = spec.path.name if spec.path else "The simulated data"
+    where = f"{source}, column '{spec.columns.named('date', 'age', 'closed')[0]}'"
+    if snapshots := Snapshots.among(claims.transactions.date, claims.transactions.paid, spec, where):
+        for grain, date in cuts:
+            snapshots.check(grain, date, grains[grain], "the valuation")
 
 
 class _Run:
