@@ -40,7 +40,7 @@ def disagreement(table: pd.DataFrame, reserve: float) -> list[str]:
     far = table[(table["reserve"] > DISAGREEMENT * reserve) | (table["reserve"] < reserve / DISAGREEMENT)]
     if far.empty or not reserve > 0:
         return []
-    listed = " and ".join(f"{name} gives {own / reserve:.0%}" for name, own in far[["candidate", "reserve"]].to_numpy())
+    listed = ", ".join(f"{name} gives {own / reserve:.0%}" for name, own in far[["candidate", "reserve"]].to_numpy())
     return [
         f"The candidates disagree: {listed} of this reserve. Before you book it, look for the cause: a large claim, "
         "a change in handling, or an extract that lacks part of its history."
