@@ -164,7 +164,7 @@ def test_a_late_row_in_another_encoding_is_found(saved):
         (b"", "is empty"),
         (HEADER.encode(), "has a header but no rows"),
         (bytes(range(256)) + bytes(500), "is not text"),
-        (gzip.compress(GOOD.encode())[:-20], "cannot be read"),
+        (gzip.compress(GOOD.encode(), mtime=0)[:-20], "cannot be read"),
         (b"PAR1 and no more", "cannot be read"),
         (b"PK\x03\x04 and no more", "cannot be opened as a workbook"),
         (f"{GOOD}ü,ö,ä,é\n".encode() + b"\xfc,,,\n", "is UTF-8, except in the row"),
