@@ -38,6 +38,18 @@ def check_cumulative(declared: bool, before: Floats, after: Floats, where: str, 
         )
 
 
+def check_sign(paid: Floats, where: str) -> None:
+    """Warn if the amounts carry a ledger's sign, which turns every reserve round."""
+    negative = int((paid < 0).sum())
+    if negative >= _FEW_STEPS and negative > (paid > 0).sum() and np.nansum(paid) < 0:
+        warn(
+            "negative payments",
+            f"{where}: most amounts are below zero, and so is their total. Payments must be positive and recoveries "
+            "negative. If these have a ledger's sign, reverse it.",
+            negative,
+        )
+
+
 def stray_years(dates: Dates) -> Bools:
     """(rows,) true for the few dates that more than five empty years part from the rest."""
     known = ~np.isnat(dates)

@@ -18,7 +18,7 @@ from icr.io.extent import check_extent
 from icr.io.findings import flag
 from icr.io.history import check_history
 from icr.io.parts import mixed_reserves, mixed_totals
-from icr.io.plausibility import check_cumulative
+from icr.io.plausibility import check_cumulative, check_sign
 from icr.io.row_order import Order, sort_rows
 from icr.io.snapshots import Snapshots
 from icr.io.spec import DataSpec
@@ -130,9 +130,10 @@ def _transactions(
 
 
 def _check_paid(column: Column, order: Order, date: Dates, given: Floats, cumulative: bool) -> None:
-    """Warn of amounts that contradict ``data.cumulative``, and of rival totals for one claim and date."""
+    """Warn of a wrong sign, amounts that contradict ``data.cumulative``, and rival totals for a claim and date."""
     same = ~order.first[1:]
     where = f"{column.source}, column '{column.name}'"
+    check_sign(given, where)
     check_cumulative(cumulative, np.where(same, given[:-1], np.nan), given[1:], where)
     if not cumulative:
         return

@@ -11,7 +11,7 @@ from icr.core.triangle import Triangle
 from icr.io.cells import Cells
 from icr.io.dates import is_month_end
 from icr.io.findings import flag, warn
-from icr.io.plausibility import check_cumulative
+from icr.io.plausibility import check_cumulative, check_sign
 from icr.io.spec import DataSpec
 from icr.io.table import combine
 
@@ -126,9 +126,10 @@ class _Layout:
                 raise InputError(cells.describe(repeated, "an earlier row has the same origin and age", remedy))
 
     def check_flag(self, spec: DataSpec, role: str) -> None:
-        """Warn if the amounts contradict ``data.cumulative``."""
+        """Warn if the amounts have the wrong sign, or contradict ``data.cumulative``."""
         values = self.cells.amounts[role][self.order]
         before = np.where(np.diff(self.series[self.order]) == 0, values[:-1], np.nan)
+        check_sign(values, self.cells.table.source)
         check_cumulative(bool(spec.cumulative), before, values[1:], self.cells.table.source, paid=role == "paid")
 
     def running(self, role: str) -> Floats:

@@ -257,3 +257,12 @@ def test_premium_from_a_second_table_is_earned_by_origin(claims, triangle, expos
     book = claims("1,2021,2021,100 2,2022,2022,50", exposure=exposure).triangle()
     for cells in (book, triangle("origin,1,2 2021,100,100 2022,50,", exposure=exposure)):
         np.testing.assert_allclose(cells.premium, [[184, 181]])
+
+
+@pytest.mark.parametrize("kind", ["claims", "triangle"])
+def test_payments_with_a_ledgers_sign_draw_a_warning(kind):
+    cells = [(year, lag, -100.0 / lag) for year in range(2015, 2020) for lag in range(1, 2021 - year)]
+    rows = pd.DataFrame(cells, columns=["year", "lag", "paid"])
+    columns = {"origin": "year", "age": "lag", "paid": "paid"} | ({"claim": "year"} if kind == "claims" else {})
+    with pytest.warns(UserWarning, match="a ledger's sign"):
+        read(rows, kind=kind, cumulative=False, columns=columns)
