@@ -12,15 +12,13 @@ from icr.core.arrays import Bools, Dates, Floats, Ints, sum_by
 from icr.core.errors import InputError
 from icr.core.exposure import earned_by_origin
 from icr.core.grid import Grid
-from icr.core.periods import Calendar, DateLike, Grain, last_day, month_end
+from icr.core.periods import Calendar, DateLike, Grain, last_day, near_month_end
 from icr.core.segments import no_segments, segment_names
 from icr.core.triangle import Triangle
 
 # A claim's position and a day share one integer, which sorts as the transactions do.
 _DAY_BITS = 23
 _DAY_OFFSET = 1 << (_DAY_BITS - 1)
-# An extract whose last entry is this close to a month's end is taken to run to that end.
-_QUIET_DAYS = 6
 
 
 def _sort_key(claim: ArrayLike, date: ArrayLike) -> Ints:
@@ -142,7 +140,7 @@ class Claims:
         closings = None if closed is None else np.maximum(np.asarray(closed, dtype="datetime64[D]"), reports)
         if valuation is None:
             last = rows.date.max(initial=reports.max())
-            valuation = month_end(last) if (month_end(last) - last).astype(int) <= _QUIET_DAYS else last
+            valuation = near_month_end(last)
             if settings.get("calendar", Calendar()).grain == "day":
                 valuation = last
         return cls(

@@ -104,6 +104,11 @@ def month_end(date: np.datetime64) -> np.datetime64:
     return np.datetime64((date.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1, "D")
 
 
+def near_month_end(last: np.datetime64) -> np.datetime64:
+    """The end of the month if an extract's last entry is under a week before it, else that entry's date."""
+    return month_end(last) if (month_end(last) - last).astype(int) < 7 else last
+
+
 _PERIODS: tuple[tuple[Grain, re.Pattern[str]], ...] = (
     ("year", re.compile(r"(?:FY|AY|CY|UY)?[ -]?(?P<year>\d{4})")),
     ("quarter", re.compile(r"(?P<year>\d{4})[ /_.-]?Q(?P<part>[1-4])")),

@@ -8,19 +8,18 @@ from icr.core.errors import InputError, some
 from icr.core.periods import Calendar
 from icr.io.column import Column
 from icr.io.findings import flag, warn
+from icr.io.plausibility import CENT
 from icr.io.row_order import Order
 
 LEFT_ON_CLOSED = "reserve on closed claim"
 
 _MANY_CLAIMS = 10
 _FEW_ROWS = 5
-# Amounts below this are rounding.
-_CENT = 0.005
 
 
 def are_movements(values: Floats, first: Bools) -> bool:
     """Whether (rows,) amounts, sorted by claim and date, are often negative while their running total is not."""
-    negative = values < -_CENT
+    negative = values < -CENT
     if negative.sum() < max(_FEW_ROWS, 0.15 * np.count_nonzero(values)):
         return False
     total = values.cumsum()
@@ -42,7 +41,7 @@ def check_balances(column: Column, order: Order, rows: Transactions, wanted: Boo
     if are_movements(balance, order.first):
         problem = "is below zero, as the movements of a reserve are and its balances are not"
         remedy = "If the column holds movements, give it as data.columns.case_reserve_change instead of case_reserve."
-        flag("reserve movements", column, order.undo(balance < -_CENT), problem, remedy)
+        flag("reserve movements", column, order.undo(balance < -CENT), problem, remedy)
     elif not (held[:-1] & ~order.first[1:]).any():
         if (count := int((held & later).sum())) >= _MANY_CLAIMS:
             warn(
@@ -103,7 +102,7 @@ def check_closed_claims(column: Column, book: Claims) -> None:
     else:
         return
     balance = np.abs(rows.case_reserve[last])
-    left = closed & (balance > _CENT)
+    left = closed & (balance > CENT)
     count, amount = int(left.sum()), balance[left].sum()
     # Once a book has run off, a few pence would be all of its reserves.
     if count >= _MANY_CLAIMS and amount >= max(0.05 * balance.sum(), 0.001 * abs(rows.paid.sum())):

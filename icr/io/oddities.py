@@ -11,14 +11,11 @@ from icr.io.balances import LEFT_ON_CLOSED
 from icr.io.claim_numbers import number_claims
 from icr.io.column import Column
 from icr.io.findings import flag, warn
-from icr.io.plausibility import check_spelling, check_years
+from icr.io.plausibility import CENT, check_spelling, check_years
 from icr.io.row_order import sort_rows
 from icr.io.spec import DataSpec
 from icr.io.table import Table, combine
 from icr.io.timeline import read_timeline
-
-# Amounts below this are rounding.
-_CENT = 0.005
 
 
 def inspect_table(table: Table, spec: DataSpec) -> None:
@@ -69,7 +66,7 @@ def inspect_claims(book: Claims) -> None:
     state, rows = book.latest, book.transactions
     paid_when_closed = np.zeros(len(book), bool)
     if book.closed is not None and rows.open is None:
-        paid_when_closed[rows.claim[(rows.date > book.closed[rows.claim]) & (rows.paid > _CENT)]] = True
+        paid_when_closed[rows.claim[(rows.date > book.closed[rows.claim]) & (rows.paid > CENT)]] = True
 
     def report(kind: str, where: Bools, fact: str, amounts: np.ndarray | None = None) -> None:
         if count := int(where.sum()):
@@ -77,10 +74,10 @@ def inspect_claims(book: Claims) -> None:
             claims = "1 claim has" if count == 1 else f"{count:,} claims have"
             warn(kind, f"{claims} {fact}{total}: {some(book.ids[where])}.", count)
 
-    held = ~state.open & (np.abs(state.case_reserve) > _CENT)
+    held = ~state.open & (np.abs(state.case_reserve) > CENT)
     report(LEFT_ON_CLOSED, held, "closed with a case reserve left", state.case_reserve)
-    report("negative case reserve", state.case_reserve < -_CENT, "a case reserve below zero", state.case_reserve)
-    report("negative paid", state.paid < -_CENT, "recovered more than was paid", state.paid)
+    report("negative case reserve", state.case_reserve < -CENT, "a case reserve below zero", state.case_reserve)
+    report("negative paid", state.paid < -CENT, "recovered more than was paid", state.paid)
     report("payment after closing", paid_when_closed, "a payment after the close date")
 
 
@@ -97,11 +94,11 @@ def inspect_triangle(triangle: Triangle) -> None:
     for measure in (name for name in ("paid", "incurred") if name in triangle.measures):
         values = triangle.cumulative(measure)
         report("unknown cell", np.isnan(values) & triangle.grid.past, f"Cumulative {measure} is unknown")
-        report("negative cell", values < -_CENT, f"Cumulative {measure} is below zero")
+        report("negative cell", values < -CENT, f"Cumulative {measure} is below zero")
     if "paid" in triangle.measures:
         paid = triangle.cumulative("paid")
-        report("negative increment", triangle.incremental("paid") < -_CENT, "Cumulative paid falls")
+        report("negative increment", triangle.incremental("paid") < -CENT, "Cumulative paid falls")
         on_diagonal = triangle.grid.periods_ahead() == 0
         report("zero diagonal", (paid == 0) & on_diagonal, "The latest paid, which a chain ladder multiplies, is zero")
         if "incurred" in triangle.measures:
-            report("negative case reserve", triangle.cumulative("incurred") < paid - _CENT, "Incurred is below paid")
+            report("negative case reserve", triangle.cumulative("incurred") < paid - CENT, "Incurred is below paid")

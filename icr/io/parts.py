@@ -3,11 +3,10 @@
 import numpy as np
 
 from icr.core.arrays import Bools, Floats
+from icr.io.plausibility import CENT
 
 _MANY_ROWS = 20
 _SWING = 3
-# Amounts below this are rounding.
-_CENT = 0.005
 
 
 def mixed_totals(totals: Floats, first: Bools, time: np.ndarray) -> Bools | None:
@@ -31,7 +30,7 @@ def mixed_reserves(balance: Floats, paid: Floats, first: Bools) -> Bools | None:
     within = ~first[1:-1] & ~first[2:] & (before > 0) & (between > 0)
     # The payment comes out of the earlier reserve to the cent, and not out of the latest.
     paying = within & (payment > 0)
-    resumed = paying & (np.abs(before - payment - after) < _CENT) & (between != before) & (between != after)
+    resumed = paying & (np.abs(before - payment - after) < CENT) & (between != before) & (between != after)
     if resumed.sum() >= max(_MANY_ROWS, 0.05 * paying.sum()):
         return np.append([False, False], resumed)
     # Or the reserve leaps to another size and straight back.

@@ -8,6 +8,8 @@ from icr.core.periods import Calendar
 from icr.io.column import Column
 from icr.io.findings import flag, warn
 
+# Amounts below this are rounding.
+CENT = 0.005
 _FEW_STEPS = 5
 _GAP_YEARS = 5
 

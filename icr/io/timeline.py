@@ -7,7 +7,7 @@ import pandas as pd
 
 from icr.core.arrays import Bools, Dates, Floats, Ints
 from icr.core.errors import InputError
-from icr.core.periods import MONTHS, Calendar, Grain, month_end
+from icr.core.periods import MONTHS, Calendar, Grain, near_month_end
 from icr.io.ages import age_dates, read_ages
 from icr.io.dates import NAT, Periods, as_period_ends
 from icr.io.findings import flag
@@ -15,8 +15,6 @@ from icr.io.plausibility import check_years
 from icr.io.spec import DataSpec
 from icr.io.table import Table, required
 
-# An extract whose last entry is this close to a month's end is taken to run to that end.
-_QUIET_DAYS = 6
 # Systems write a date up to this one, their zero, for a claim that has not closed.
 _NEVER = np.datetime64("1900-01-01")
 
@@ -129,7 +127,7 @@ def extract_end(calendar: Calendar, date: Dates, others: list[Dates | np.datetim
     if last.astype("datetime64[M]") == last:
         distinct = np.sort(pd.unique(date[~np.isnat(date)].view(np.int64))).view("datetime64[D]")
         last = _latest(np.append(as_period_ends(distinct, calendar.grain), last))
-    return month_end(last) if (month_end(last) - last).astype(int) <= _QUIET_DAYS else last
+    return near_month_end(last)
 
 
 def date_the_undated(
